@@ -1,0 +1,51 @@
+package v1
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+)
+
+// GroupName is the API group.
+const GroupName = "kubeaudits.io"
+
+// The resources of the group. Their hyphens cannot be guessed from the kinds.
+const (
+	ResourceKubernetesAudits        = "kubernetes-audits"
+	ResourceNamespaceAudits         = "namespace-audits"
+	ResourceAuditSummaries          = "audit-summaries"
+	ResourceNamespaceAuditSummaries = "namespace-audit-summaries"
+)
+
+// Annotations that the server adds to an event's own annotations when it stores less than it was sent.
+const (
+	// AnnotationRedacted is "true" on a record in which values were masked.
+	AnnotationRedacted = GroupName + "/redacted"
+	// AnnotationBodiesDropped gives the reason why a record lost its request and response bodies.
+	AnnotationBodiesDropped = GroupName + "/bodies-dropped"
+)
+
+var (
+	// SchemeGroupVersion is the group and version of these types.
+	SchemeGroupVersion = schema.GroupVersion{Group: GroupName, Version: "v1"}
+	// SchemeBuilder collects the functions that register these types.
+	SchemeBuilder = runtime.NewSchemeBuilder(addKnownTypes)
+	// AddToScheme registers these types with a scheme.
+	AddToScheme = SchemeBuilder.AddToScheme
+)
+
+// Resource qualifies a resource name with the group.
+func Resource(resource string) schema.GroupResource {
+	return SchemeGroupVersion.WithResource(resource).GroupResource()
+}
+
+func addKnownTypes(scheme *runtime.Scheme) error {
+	scheme.AddKnownTypes(SchemeGroupVersion,
+		&KubernetesAudit{}, &KubernetesAuditList{},
+		&NamespaceAudit{}, &NamespaceAuditList{},
+		&AuditSummary{}, &AuditSummaryList{},
+		&NamespaceAuditSummary{}, &NamespaceAuditSummaryList{},
+	)
+	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)
+	return nil
+}

@@ -1,0 +1,31 @@
+// Package receipt defines the protocol of POST /ingest/{cluster}, for the receiver and its senders.
+package receipt
+
+const (
+	// PathPrefix is followed by the cluster's name.
+	PathPrefix = "/ingest/"
+	// SpoolParameter set to "false" asks for 503 instead of 202 while ClickHouse is away.
+	SpoolParameter = "spool"
+	// MaxRequestBytes limits a request's body after decompression.
+	MaxRequestBytes = 256 << 20
+	// MaxProblems limits the problems listed in one receipt. Rejected counts them all.
+	MaxProblems = 1000
+)
+
+// Receipt is the body of a 200 or 202. Every other answer is a Kubernetes Status.
+type Receipt struct {
+	// Accepted counts the events that are durable, those that were already stored included.
+	Accepted int `json:"accepted"`
+	// Rejected counts the events that were not stored. Sending them again would not help.
+	Rejected int       `json:"rejected"`
+	Problems []Problem `json:"problems,omitempty"`
+}
+
+// Problem explains one rejected event.
+type Problem struct {
+	// Line is where the event starts in the decompressed body, from 1.
+	Line int `json:"line"`
+	// Event is its position among the events of the body, from 1.
+	Event  int    `json:"event"`
+	Reason string `json:"reason"`
+}
