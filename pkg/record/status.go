@@ -1,0 +1,76 @@
+package record
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"strconv"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"kubeaudits.io/kube-audits/pkg/jsonscan"
+)
+
+var errStatus = errors.New("the field responseStatus has the wrong type: it must be a Kubernetes Status")
+
+func (p *parser) responseStatus(r *Record) {
+	r.Status, r.Code, r.Result, p.status = "", 0, "", 0
+	if !p.expect('{', "responseStatus", "an object") {
+		return
+	}
+	start := p.Pos()
+	p.status = p.digest("", true)
+	text := p.Since(start)
+	code, outcome, ok := readPlainStatus(text)
+	if !ok {
+		// It is stored as it will be served, so that an export has the same digest.
+		var status metav1.Status
+		err := json.Unmarshal([]byte(text), &status)
+		served, _ := json.Marshal(&status)
+		if err != nil {
+			p.err = cmp.Or(p.err, errStatus)
+			return
+		}
+		text, code, outcome = string(served), status.Code, status.Status
+		p.status = p.digestOf(text, true)
+	}
+	r.Status, r.Code, r.Result = JSON(text), code, result(code, outcome)
+}
+
+// readPlainStatus reads a status without details, as nearly every event has. It reports false for another.
+func readPlainStatus(text string) (code int32, outcome string, ok bool) {
+	c := jsonscan.NewCursor(text)
+	for more := c.Open('{'); more; more = c.Next('}') {
+		switch c.Key() {
+		case "metadata":
+			if c.Open('{') {
+				return 0, "", false
+			}
+		case "code":
+			number, err := strconv.ParseInt(c.Scalar(), 10, 32)
+			if err != nil {
+				return 0, "", false
+			}
+			code = int32(number)
+		case "status":
+			outcome = c.Text()
+		case "kind", "apiVersion", "message", "reason":
+			c.RawString()
+		default:
+			return 0, "", false
+		}
+	}
+	return code, outcome, c.Done()
+}
+
+func result(code int32, outcome string) string {
+	switch {
+	case code >= 400:
+		return ResultFailure
+	case code >= 100, outcome == metav1.StatusSuccess:
+		return ResultSuccess
+	case outcome == metav1.StatusFailure:
+		return ResultFailure
+	}
+	return ""
+}
