@@ -133,6 +133,9 @@ func (s *Stream) shrink(k *shrinker, r *brokenRecord) bool {
 		if c == 0 || c == '\n' && (r.inString || s.cutAtLine(r)) {
 			return false
 		}
+		if c == '"' {
+			s.noteField(r)
+		}
 		topLevel := r.depth == 1 && !r.inString
 		r.step(c)
 		s.pos++
@@ -146,7 +149,6 @@ func (s *Stream) shrink(k *shrinker, r *brokenRecord) bool {
 		case topLevel && (c == ',' || c == '}'):
 			k.endMember()
 		case topLevel && c == ':':
-			r.hasList = r.hasList || s.isListKey(k.name())
 			k.startValue()
 			fallthrough
 		default:

@@ -60,11 +60,11 @@ func (s *Stream) recover(fault int, cause error) error {
 			break
 		}
 	}
-	if again := r.fault - s.offset(); again > 0 {
-		if s.rescanned += again; s.rescanned > rescanFactor*r.fault {
-			s.pos += int(again)
-			return incomplete(cause)
-		}
+	if len(s.lists) > 0 {
+		s.damaged = s.line()
+	}
+	if s.skipIfWasteful(r.fault) {
+		return incomplete(cause)
 	}
 	if _, ok := s.peek(); !ok && len(s.lists) > 0 {
 		s.lists = nil
@@ -74,6 +74,18 @@ func (s *Stream) recover(fault int, cause error) error {
 		return incomplete(cause)
 	}
 	return cause
+}
+
+// skipIfWasteful gives up on the input before the offset fault if too much was read twice already.
+// Without it, a run of records that all lack their end would take quadratic time.
+func (s *Stream) skipIfWasteful(fault int64) bool {
+	again := max(0, fault-s.offset())
+	if again == 0 || s.rescanned+again <= rescanFactor*fault {
+		s.rescanned += again
+		return false
+	}
+	s.pos += int(again)
+	return true
 }
 
 func (s *Stream) isPretty() bool {

@@ -48,6 +48,8 @@ type Stream struct {
 	indent int
 	// opening is how the last object in a list began.
 	opening []byte
+	// damaged is the line of the last broken record in a list.
+	damaged int
 	// rescanned counts the bytes that were read again after an error.
 	rescanned int64
 	// large holds a record that outgrew the window.
@@ -91,7 +93,7 @@ func (s *Stream) Next() (Item, error) {
 			s.pos++
 		case s.LinePrefixes && s.skipPrefix():
 		default:
-			item.Err = s.recover(s.pos, errNotObject)
+			item.Err = s.skipOther()
 		}
 		if item.Err != nil && s.pos >= len(s.buf) && s.readError() != nil {
 			return Item{}, s.readError()
@@ -183,9 +185,29 @@ func (s *Stream) object() ([]byte, error) {
 		s.pos = end
 		return s.buf[start:end:end], nil
 	case end >= len(s.buf) && s.full():
-		return s.largeObject()
+		fault := s.dropped + int64(end)
+		data, err := s.largeObject()
+		if err != nil && s.skipIfWasteful(fault) {
+			return nil, incomplete(err)
+		}
+		return data, err
 	}
 	return nil, s.recover(end, err)
+}
+
+// skipOther skips what is at pos in place of a record.
+func (s *Stream) skipOther() error {
+	if len(s.lists) == 0 && s.damaged == s.line() {
+		// The brackets of a broken record were taken for the end of its list.
+		s.lists = append(s.lists, true)
+	} else if c := s.at(s.pos); len(s.lists) > 0 && c != '[' {
+		end, err := s.value(s.pos)
+		if _, next := s.nearToken(end); err == nil && (next == ',' || next == ']') {
+			s.pos = end
+			return errNotObject
+		}
+	}
+	return s.recover(s.pos, errNotObject)
 }
 
 type objectKind int

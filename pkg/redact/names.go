@@ -19,22 +19,28 @@ var (
 	credentialParameters = []string{"code", "devicecode", "assertion", "apikey", "secret"}
 )
 
-// credentialEndings is indexed by the last two letters of a name. It spares nearly every field the
-// full comparison.
-var credentialEndings = func() (endings [1 << 10]bool) {
+// credentialEndings is indexed by ending. It spares nearly every field the full comparison.
+var credentialEndings = func() (endings [1 << 12]bool) {
 	for _, name := range slices.Concat(credentialNames, credentialSuffixes) {
 		endings[ending(name)] = true
 	}
 	return endings
 }()
 
-func ending(name string) int {
-	return int(name[len(name)-2]&31)<<5 | int(name[len(name)-1]&31)
+// ending hashes the last five letters of a name, as many as the shortest credential has.
+func ending(name string) uint32 {
+	var letters uint32
+	for i, n := len(name)-1, 0; i >= 0 && n < len("token"); i-- {
+		if c := name[i]; c != '-' && c != '_' {
+			letters, n = letters<<5|uint32(c&31), n+1
+		}
+	}
+	return letters * 0x9e3779b1 >> 20
 }
 
 // isCredential reports whether a field of this name holds a token or password.
 func isCredential(name string) bool {
-	return len(name) >= len("token") && credentialEndings[ending(name)] && matchesCredential(name)
+	return credentialEndings[ending(name)] && matchesCredential(name)
 }
 
 func matchesCredential(name string) bool {
