@@ -1,0 +1,63 @@
+package importer
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"k8s.io/client-go/tools/clientcmd"
+
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+// NewCommand returns the command kube-audits import.
+func NewCommand() *cobra.Command {
+	var options Options
+	var kubeconfig string
+	command := &cobra.Command{
+		Use:   "import --kubeconfig FILE [--cluster NAME] PATH...",
+		Short: "Send audit log files to a kube-audits server",
+		Long: `Send audit log files, folders or standard input (-) to a kube-audits server, and wait until their
+events can be queried. Importing an event twice stores it once.
+
+The format is recognised by content: JSON or YAML, plain, gzip or zstd, as written by kube-apiserver,
+EKS, AKS, GKE, OpenShift, a log collector or kube-audits itself. A broken record is reported with its
+file and line, the rest is imported, and the exit status is 1.`,
+		Example: `  kube-audits import --kubeconfig data/kubeconfig --cluster prod /var/log/kubernetes/audit/
+  ssh node-1 cat audit.log.gz | kube-audits import --kubeconfig webhook.kubeconfig -`,
+		Args: func(_ *cobra.Command, paths []string) error {
+			if len(paths) == 0 {
+				return errors.New("name at least one file or folder, or - for standard input")
+			}
+			return nil
+		},
+		SilenceUsage: true,
+		RunE: func(command *cobra.Command, paths []string) (err error) {
+			// There is no default, since the usual kubeconfig would send the secrets in a log to some kube-apiserver.
+			if kubeconfig == "" {
+				return errors.New("--kubeconfig is required: that of the audit webhook, or the one that kube-audits standalone wrote")
+			}
+			if command.Flags().Changed("cluster") {
+				if err := record.ValidateCluster(options.Cluster); err != nil {
+					return err
+				}
+			}
+			loaded, err := (&clientcmd.ClientConfigLoadingRules{ExplicitPath: kubeconfig}).Load()
+			if err == nil {
+				options.Config, err = clientcmd.NewDefaultClientConfig(*loaded, nil).ClientConfig()
+			}
+			if err != nil {
+				return fmt.Errorf("reading --kubeconfig %s: %w", kubeconfig, err)
+			}
+			options.Paths, options.Stdin, options.Log = paths, command.InOrStdin(), command.ErrOrStderr()
+			_, err = Run(command.Context(), options)
+			return err
+		},
+	}
+	flags := command.Flags()
+	flags.StringVar(&kubeconfig, "kubeconfig", "", "The server and credentials: the audit webhook's kubeconfig, or that of kube-audits standalone.")
+	flags.StringVar(&options.Cluster, "cluster", "",
+		`The cluster of all events. Default: the one that an exported record names, else the one in the webhook's URL, else "`+fallbackCluster+`".`)
+	flags.DurationVar(&options.RetryFor, "retry-for", defaultRetryFor, "How long to keep trying while the server is away or busy.")
+	return command
+}

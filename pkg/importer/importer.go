@@ -1,0 +1,171 @@
+// Package importer sends audit log files to the receiver: the command kube-audits import.
+package importer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	"k8s.io/client-go/rest"
+
+	"kubeaudits.io/kube-audits/pkg/logfile"
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+const (
+	fallbackCluster = "global"
+	defaultRetryFor = 2 * time.Minute
+	requestsAtOnce  = 3
+	// tick is how often progress is shown, and events of a slow pipe are sent.
+	tick = 500 * time.Millisecond
+)
+
+// ErrPartial is matched by the error of an import that ran to its end, but rejected an event or
+// could not read a file. Everything else was stored.
+var ErrPartial = errors.New("not everything was imported")
+
+// Options says what to import, and where to.
+type Options struct {
+	// Config reaches the receiver. Its host may end in /ingest/NAME, as in a webhook's kubeconfig.
+	Config *rest.Config
+	// Cluster, if set, is the cluster of every event.
+	Cluster string
+	// DefaultCluster is that of events that name none. If it is empty, NAME in Config is, or else "global".
+	DefaultCluster string
+	// Paths are files, folders, or "-" for Stdin.
+	Paths []string
+	Stdin io.Reader
+	// Log gets problems, the closing counts and, if it is a terminal, progress.
+	Log io.Writer
+	// RetryFor is how long a request is retried. Zero means two minutes.
+	RetryFor time.Duration
+}
+
+// Counts is the outcome of an import.
+type Counts struct {
+	// Read counts the records found, broken ones included.
+	Read int
+	// Accepted counts the events that can be queried, those that were already stored included.
+	Accepted int
+	Rejected int
+	// Files counts the inputs, and FailedFiles those that could not be read to their end.
+	Files, FailedFiles int
+	// Clusters breaks Accepted down by cluster.
+	Clusters map[string]int
+}
+
+// Run imports the files, and returns when their events can be queried. Running it again is harmless.
+func Run(ctx context.Context, options Options) (Counts, error) {
+	log := newReport(options.Log)
+	client, urlCluster, err := newClient(options.Config, cmp.Or(options.RetryFor, defaultRetryFor), log)
+	if err != nil {
+		return Counts{}, err
+	}
+	defer client.http.CloseIdleConnections()
+	options.DefaultCluster = cmp.Or(options.Cluster, options.DefaultCluster, urlCluster, fallbackCluster)
+	if err := record.ValidateCluster(options.DefaultCluster); err != nil {
+		return Counts{}, err
+	}
+	inputs, err := findInputs(options.Paths)
+	if err != nil {
+		return Counts{}, err
+	}
+	log.expect(inputs)
+	job := job{Options: options, log: log, client: client, batches: newBatcher()}
+	err = job.run(ctx, inputs)
+	counts := log.finish()
+	if err == nil && counts.Rejected+counts.FailedFiles > 0 {
+		err = ErrPartial
+	}
+	return counts, err
+}
+
+type job struct {
+	Options
+	log     *report
+	client  *client
+	batches *batcher
+}
+
+func (j *job) run(ctx context.Context, inputs []input) error {
+	senders, ctx := errgroup.WithContext(ctx)
+	// The reader is not waited for after a failure, since a read from a pipe cannot be interrupted.
+	go func() {
+		defer j.batches.close(ctx)
+		for _, in := range inputs {
+			if ctx.Err() == nil {
+				j.log.fileDone(in.name(), j.read(ctx, in))
+			}
+		}
+	}()
+	go j.keepTime(ctx)
+	for range requestsAtOnce {
+		senders.Go(func() error { return j.send(ctx) })
+	}
+	return senders.Wait()
+}
+
+func (j *job) keepTime(ctx context.Context) {
+	ticker := time.NewTicker(tick)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+			j.log.showProgress()
+			j.batches.flushIfIdle(ctx)
+		}
+	}
+}
+
+func (j *job) read(ctx context.Context, in input) error {
+	file, err := in.open(j.Stdin)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	warned := false
+	return logfile.Read(j.log.meter(file), func(event logfile.Event) bool {
+		j.log.read.Add(1)
+		from := origin{file: in.name(), line: event.Line}
+		cluster := j.DefaultCluster
+		if j.Cluster == "" && event.Cluster != "" {
+			cluster = event.Cluster
+			if err := record.ValidateCluster(cluster); err != nil {
+				event.Err = fmt.Errorf("%w, or give --cluster", err)
+			}
+		}
+		if event.Err != nil {
+			j.log.reject(from, event.Err.Error())
+			return ctx.Err() == nil
+		}
+		if event.NotUTF8 && !warned {
+			warned = true
+			j.log.say("%s: warning: bytes that are not UTF-8 are stored as U+FFFD; if the file is in a legacy code page, convert it with iconv", from)
+		}
+		return j.batches.add(ctx, cluster, event.Data, from)
+	})
+}
+
+func (j *job) send(ctx context.Context) error {
+	for {
+		select {
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		case b, ok := <-j.batches.ready:
+			if !ok {
+				return context.Cause(ctx)
+			}
+			answer, err := j.client.deliver(ctx, b)
+			if err != nil {
+				return err
+			}
+			j.log.delivered(b, answer)
+		}
+	}
+}
