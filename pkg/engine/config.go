@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+)
+
+// User is the account, with every right, that the generated password belongs to.
+const User = "kube_audits"
+
+// The caches are a small part of ClickHouse's defaults, which assume a machine of its own.
+const serverConfig = `<clickhouse>
+  <users_config>users.xml</users_config>
+  <mark_cache_size>268435456</mark_cache_size>
+  <index_mark_cache_size>67108864</index_mark_cache_size>
+  <uncompressed_cache_size>0</uncompressed_cache_size>
+  <background_schedule_pool_size>16</background_schedule_pool_size>
+  <max_partition_size_to_drop>0</max_partition_size_to_drop>
+  %s
+</clickhouse>
+`
+
+// The engine runs its start-up statements as "default", which it needs to be without a password.
+// That user has no right to any table or file, and only the one session that those statements hold.
+const usersConfig = `<clickhouse>
+  <profiles><default/><startup><max_sessions_for_user>1</max_sessions_for_user></startup></profiles>
+  <quotas><default/></quotas>
+  <users>
+    <default>
+      <password></password>
+      <networks><ip>127.0.0.1</ip></networks>
+      <profile>startup</profile>
+      <grants>
+        <query>GRANT SYSTEM LISTEN ON *.*</query>
+        <query>GRANT CREATE TEMPORARY TABLE ON *.*</query>
+      </grants>
+    </default>
+    <%[1]s>
+      <password_sha256_hex>%[2]x</password_sha256_hex>
+      <networks><ip>127.0.0.1</ip></networks>
+      <profile>default</profile>
+      <access_management>1</access_management>
+    </%[1]s>
+    %[3]s
+  </users>
+</clickhouse>
+`
+
+// keepAlive opens the native port and then never ends, because clickhouse-local exits after its last statement.
+const keepAlive = "SYSTEM START LISTEN TCP; " +
+	"SELECT sleepEachRow(1) FROM generate_series(0, 4000000000) SETTINGS max_block_size = 1 FORMAT Null"
+
+func writeConfig(o *Options) error {
+	users := fmt.Appendf(nil, usersConfig, User, sha256.Sum256([]byte(o.Password)), o.ExtraUsers)
+	return errors.Join(
+		os.WriteFile(filepath.Join(o.Dir, "config.xml"), fmt.Appendf(nil, serverConfig, o.ExtraConfig), 0o600),
+		os.WriteFile(filepath.Join(o.Dir, "users.xml"), users, 0o600),
+	)
+}
+
+func arguments(dir string, port int) []string {
+	return []string{
+		"--config-file=" + filepath.Join(dir, "config.xml"),
+		"--path=" + dir,
+		"--interactive", // See takeStandardInput.
+		"--listen_host=127.0.0.1",
+		fmt.Sprint("--tcp_port=", port),
+		"--query=" + keepAlive,
+	}
+}
