@@ -1,0 +1,155 @@
+package query
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/selection"
+)
+
+const (
+	nameKey      = "metadata.name"
+	namespaceKey = "metadata.namespace"
+	byTime       = "time"
+
+	// MaxGroups is the most groups that a summary can be asked for.
+	MaxGroups = 10_000
+)
+
+// directive is a key of a field selector that is not a field, and takes only "=".
+type directive struct {
+	key         string
+	summaryOnly bool
+	apply       func(*parser, string) error
+}
+
+var directives = []directive{
+	{key: "since", apply: (*parser).since},
+	{key: "until", apply: (*parser).until},
+	{key: "max", apply: (*parser).max},
+	{key: "by", summaryOnly: true, apply: (*parser).by},
+	{key: "interval", summaryOnly: true, apply: (*parser).interval},
+}
+
+func (p *parser) fieldSelector() {
+	if p.Fields != nil {
+		terms := p.Fields.Requirements()
+		for _, term := range terms {
+			p.check("field selector "+quote(term.Field), p.fieldTerm(term))
+		}
+		byName := slices.ContainsFunc(terms, func(t fields.Requirement) bool { return t.Field == nameKey })
+		if p.query.Since > p.query.Until && !byName {
+			p.check(`field selector "since"`, errors.New("it is later than until"))
+		}
+	}
+	if p.Kind == Summary && len(p.problems) == 0 {
+		p.check("field selector", p.grouping())
+	}
+}
+
+// fieldTerm ANDs the term to the query, even if its key was seen before: RBAC's resourceNames looks
+// only at the first metadata.name.
+func (p *parser) fieldTerm(term fields.Requirement) error {
+	negated := term.Operator == selection.NotEquals
+	keys := append([]string{nameKey}, fieldNames()...)
+	for _, d := range directives {
+		if d.summaryOnly && p.Kind != Summary {
+			continue
+		}
+		keys = append(keys, d.key)
+		if d.key == term.Field && negated {
+			return errors.New(`it takes only "="`)
+		} else if d.key == term.Field {
+			return d.apply(p, term.Value)
+		}
+	}
+
+	field := fieldNamed(term.Field)
+	if term.Field == namespaceKey && p.Namespaced {
+		field = Namespace
+	}
+	switch {
+	case term.Field == nameKey && negated:
+		return p.require(Not{Condition: named(term.Value)}, nil)
+	case term.Field == nameKey:
+		p.query.Only(term.Value)
+		return nil
+	case field == nil:
+		return fmt.Errorf("unknown key; the operators are = and !=, and the keys are %s", strings.Join(keys, ", "))
+	}
+	condition, err := field.equals(term.Value)
+	if negated {
+		condition = Not{Condition: condition}
+	}
+	return p.require(condition, err)
+}
+
+func (p *parser) since(value string) error {
+	micros, err := parseInstant(value, p.Now)
+	if err == nil {
+		p.query.narrow(micros, Forever)
+		p.query.HasStart = true
+	}
+	return err
+}
+
+func (p *parser) until(value string) error {
+	micros, err := parseInstant(value, p.Now)
+	if err == nil {
+		p.query.narrow(0, micros)
+	}
+	return err
+}
+
+func (p *parser) max(value string) error {
+	most := math.MaxInt32
+	if p.Kind == Summary {
+		most = MaxGroups
+	}
+	n, err := parseCount(value, most)
+	if p.query.Max == 0 || n < p.query.Max {
+		p.query.Max = n
+	}
+	return err
+}
+
+func (p *parser) by(value string) error {
+	switch field := fieldNamed(value); {
+	case value == byTime:
+		p.query.ByTime = true
+	case field == nil:
+		return notOneOf(value, append(fieldNames(), byTime))
+	case !slices.Contains(p.query.By, field):
+		p.query.By = append(p.query.By, field)
+	}
+	return nil
+}
+
+func (p *parser) interval(value string) error {
+	interval, ok := parseAge(value)
+	switch {
+	case !ok || interval < time.Second || interval%time.Second != 0:
+		return fmt.Errorf("%s is not a whole number of seconds such as 30s, 5m, 1h or 1d", quote(value))
+	case p.query.Interval != 0 && p.query.Interval != interval:
+		return errors.New("it is given more than once")
+	}
+	p.query.Interval = interval
+	return nil
+}
+
+func (p *parser) grouping() error {
+	switch q := p.query; {
+	case !q.ByTime && len(q.By) == 0:
+		return fmt.Errorf(`a summary needs "by", as in by=user.username; its values are %s, %s`, strings.Join(fieldNames(), ", "), byTime)
+	case q.ByTime && len(q.By) > 0:
+		return errors.New("by=time cannot be combined with another by")
+	case !q.ByTime && q.Interval != 0:
+		return errors.New(`"interval" needs by=time`)
+	}
+	return nil
+}

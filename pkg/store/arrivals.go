@@ -1,0 +1,64 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+// Arrival is one arrival of a record. It is a repeat if the record that Fetch returns arrived earlier.
+type Arrival struct {
+	Entry
+	Position int64
+	// Matches tells for each query whether the record matches it.
+	Matches []bool
+}
+
+// Span is the positions after From, up to and with To.
+type Span struct {
+	From, To int64
+}
+
+// Arrivals returns the first arrivals in a span that match any of the queries, in order. It returns
+// more than limit only to finish a position that several share.
+func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span, limit int) ([]Arrival, error) {
+	// Watchers often ask the same, and ClickHouse would work out each.
+	var distinct []string
+	places, seen := make([]int, len(queries)), map[string]int{}
+	for i, q := range queries {
+		sql := "toUInt8(" + and(querySQL(q)...) + ")"
+		if _, ok := seen[sql]; !ok {
+			seen[sql], distinct = len(distinct), append(distinct, sql)
+		}
+		places[i] = seen[sql]
+	}
+	sql := fmt.Sprintf("SELECT time_us, id, size_kib, minus_arrival, CAST([%s], 'Array(UInt8)') AS matches FROM %s"+
+		" PREWHERE minus_arrival < %d AND minus_arrival >= %d WHERE has(matches, 1) ORDER BY minus_arrival DESC LIMIT %d WITH TIES",
+		strings.Join(distinct, ", "), s.layout.events(), -span.From, -span.To, limit)
+
+	st := statement{operation: "arrivals", lane: s.lanes.watch, sql: sql}
+	var arrivals []Arrival
+	err := s.read(ctx, st, func(rows driver.Rows) error {
+		var (
+			key     record.Key
+			size    uint16
+			minus   int64
+			matches []uint8
+		)
+		if err := rows.Scan(&key.Time, &key.ID, &size, &minus, &matches); err != nil {
+			return err
+		}
+		arrival := Arrival{Entry: newEntry(key, size), Position: -minus, Matches: make([]bool, len(queries))}
+		for i, place := range places {
+			arrival.Matches[i] = matches[place] == 1
+		}
+		arrivals = append(arrivals, arrival)
+		return nil
+	})
+	return arrivals, err
+}

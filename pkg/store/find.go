@@ -1,0 +1,91 @@
+package store
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+// Entry is a record that was found, but not read yet.
+type Entry struct {
+	Key record.Key
+	// Bytes is about the record's size.
+	Bytes int
+}
+
+func newEntry(key record.Key, sizeKiB uint16) Entry {
+	return Entry{Key: key, Bytes: (int(sizeKiB) + 2) << 10}
+}
+
+// Slice is a part of a query's records, which are ordered by key from the newest.
+type Slice struct {
+	// Before, unless it is zero, leaves out this key and the newer ones.
+	Before record.Key
+	// AsOf, unless it is zero, leaves out what arrived after this position.
+	AsOf          int64
+	Offset, Limit int
+}
+
+const (
+	// A search starts with a window of about this many rows, and looks further back while it has to.
+	firstWindowRows = 100_000
+	windowGrowth    = 12
+	// quickRows is the largest window that runs in the quick lane.
+	quickRows = 2_000_000
+)
+
+// Find returns the entries of a slice, newest first. It reads no more columns than the query names.
+func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry, error) {
+	ctx, cancel := context.WithTimeout(ctx, queueTimeout+s.config.QueryTimeout)
+	defer cancel()
+	terms, until := mapSQL(q.Where, conditionSQL), q.Until
+	if before := slice.Before; before != (record.Key{}) {
+		until = min(until, before.Time+1)
+		terms = append(terms, fmt.Sprintf("time_us < %d OR id < %d", before.Time, before.ID))
+	}
+	if slice.AsOf != 0 {
+		terms = append(terms, arrivedBy(slice.AsOf))
+	}
+
+	density := s.currentDensity(ctx)
+	offset, rows := slice.Offset, 2*(float64(slice.Offset)+float64(slice.Limit))+1000
+	if len(q.Where) > 0 {
+		rows = max(rows, firstWindowRows)
+	}
+	var entries []Entry
+	for {
+		since := max(q.Since, density.windowStart(until, rows))
+		st := statement{operation: "find", lane: s.lanes.quick, sql: fmt.Sprintf(
+			"SELECT DISTINCT time_us, id, size_kib FROM %s WHERE %s ORDER BY time_us DESC, id DESC LIMIT %d OFFSET %d",
+			s.layout.events(), and(append(timeSQL(since, until), terms...)...), slice.Limit-len(entries), offset)}
+		if rows > quickRows {
+			st.lane = s.lanes.scan
+		}
+		err := s.read(ctx, st, func(rows driver.Rows) error {
+			var key record.Key
+			var size uint16
+			err := rows.Scan(&key.Time, &key.ID, &size)
+			entries = append(entries, newEntry(key, size))
+			return err
+		})
+		if err != nil || len(entries) == slice.Limit || since == q.Since {
+			return entries, err
+		}
+		// How much of the offset a window has used is known only once it yields a record.
+		if offset == 0 || len(entries) > 0 {
+			offset, until = 0, since
+		}
+		rows *= windowGrowth
+	}
+}
+
+// Count returns how many records match.
+func (s *Store) Count(ctx context.Context, q *query.Query) (int64, error) {
+	var count uint64
+	err := s.readRow(ctx, statement{operation: "count", lane: s.lanes.scan, sql: "SELECT count()" + s.distinctRecords(q)}, &count)
+	return int64(count), err
+}

@@ -1,0 +1,64 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"k8s.io/klog/v2"
+)
+
+const (
+	retentionInterval = 10 * time.Minute
+	retentionRetry    = 10 * time.Second
+)
+
+// OldestKept returns the time, in Unix microseconds, before which records are past the retention.
+func (s *Store) OldestKept() int64 {
+	if s.config.Retention == 0 {
+		return 0
+	}
+	return time.Now().Add(-s.config.Retention).UnixMicro()
+}
+
+// enforceRetention drops partitions itself rather than through a TTL, so the retention is no part of
+// the schema and a change rewrites nothing.
+func (s *Store) enforceRetention(ctx context.Context) {
+	for {
+		wait := retentionRetry
+		if s.Available() {
+			if err := s.connector.eachNode(func(conn driver.Conn) error { return s.dropExpired(ctx, conn) }); err == nil {
+				wait = retentionInterval
+			} else if ctx.Err() == nil {
+				errorsMetric.WithLabelValues("retention", errorReasons[ErrFailed]).Inc()
+				klog.ErrorS(err, "Could not drop the records that are past the retention")
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+		}
+	}
+}
+
+// dropExpired drops each day that is past the retention as a whole.
+func (s *Store) dropExpired(ctx context.Context, conn driver.Conn) error {
+	ctx, cancel := context.WithTimeout(ctx, retentionInterval)
+	defer cancel()
+	var days []int64
+	sql := fmt.Sprintf("SELECT groupUniqArray(toInt64(_partition_id)) FROM %s WHERE time_us < %d", s.layout.local(), s.OldestKept()/dayMicros*dayMicros)
+	if err := conn.QueryRow(ctx, sql).Scan(&days); err != nil {
+		return err
+	}
+	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_partition_size_to_drop": 0}))
+	for _, day := range days {
+		if err := conn.Exec(ctx, fmt.Sprintf("ALTER TABLE %s DROP PARTITION %d", s.layout.local(), day)); err != nil {
+			return err
+		}
+		klog.InfoS("Dropped a day of records that is past the retention", "day", time.UnixMicro(day*dayMicros).UTC().Format(time.DateOnly))
+	}
+	return nil
+}

@@ -1,0 +1,144 @@
+package store
+
+import (
+	"fmt"
+	"strings"
+)
+
+// layout is how the tables are spread over ClickHouse nodes.
+type layout struct {
+	database   string
+	cluster    string
+	replicated bool
+}
+
+func (l layout) table(name string) string {
+	return "`" + l.database + "`." + name
+}
+
+// local is the table that holds a node's records.
+func (l layout) local() string {
+	return l.table("events")
+}
+
+// events is the table that holds all records.
+func (l layout) events() string {
+	if l.cluster != "" {
+		return l.table("all_events")
+	}
+	return l.local()
+}
+
+// String is stored with each migration, so that a server with other flags cannot mistake one shard for the whole.
+func (l layout) String() string {
+	switch {
+	case l.replicated:
+		return "replicated cluster " + l.cluster
+	case l.cluster != "":
+		return "cluster " + l.cluster
+	}
+	return "single node"
+}
+
+// migrations[n-1] gives the statements that bring the schema to version n.
+//
+// A released migration never changes. Every statement must be harmless to run twice, and at the same
+// time as itself: that is all that coordinates replicas which start together, and what resumes a
+// migration that was cut short.
+var migrations = []func(layout) []string{
+	createTables,
+}
+
+// docs/architecture.md explains this layout.
+const eventsTable = `CREATE TABLE IF NOT EXISTS %s (
+  time_us Int64 CODEC(Delta, ZSTD(1)),
+  id UInt64 CODEC(NONE),
+  minus_arrival Int64 MATERIALIZED -toUnixTimestamp64Nano(now64(9)) - toInt64(rowNumberInBlock()) CODEC(Delta, ZSTD(1)),
+  size_kib UInt16 CODEC(ZSTD(1)),
+  flags UInt8 CODEC(ZSTD(1)),
+  duration_us Int64 CODEC(T64, ZSTD(1)),
+  cluster LowCardinality(String) CODEC(ZSTD(1)),
+  audit_uuid UUID CODEC(NONE),
+  audit_text String CODEC(ZSTD(1)),
+  level LowCardinality(String) CODEC(ZSTD(1)),
+  stage LowCardinality(String) CODEC(ZSTD(1)),
+  verb LowCardinality(String) CODEC(ZSTD(1)),
+  scope LowCardinality(String) CODEC(ZSTD(1)),
+  result LowCardinality(String) CODEC(ZSTD(1)),
+  code Int32 CODEC(T64, ZSTD(1)),
+  request_uri String CODEC(ZSTD(1)),
+  user_name LowCardinality(String) CODEC(ZSTD(1)),
+  user_uid LowCardinality(String) CODEC(ZSTD(1)),
+  user_groups Array(LowCardinality(String)) CODEC(ZSTD(1)),
+  user_extra LowCardinality(String) CODEC(ZSTD(1)),
+  impersonated_name LowCardinality(String) CODEC(ZSTD(1)),
+  impersonated_uid String CODEC(ZSTD(1)),
+  impersonated_groups Array(String) CODEC(ZSTD(1)),
+  impersonated_extra String CODEC(ZSTD(1)),
+  source_ips Array(LowCardinality(String)) CODEC(ZSTD(1)),
+  source_addresses Array(IPv6) CODEC(ZSTD(1)),
+  user_agent LowCardinality(String) CODEC(ZSTD(1)),
+  api_group LowCardinality(String) CODEC(ZSTD(1)),
+  api_version LowCardinality(String) CODEC(ZSTD(1)),
+  resource LowCardinality(String) CODEC(ZSTD(1)),
+  subresource LowCardinality(String) CODEC(ZSTD(1)),
+  namespace LowCardinality(String) CODEC(ZSTD(1)),
+  object_name String CODEC(ZSTD(1)),
+  object_uid String CODEC(ZSTD(1)),
+  object_version String CODEC(ZSTD(1)),
+  status String CODEC(ZSTD(1)),
+  annotations String CODEC(ZSTD(1)),
+  authentication_metadata String CODEC(ZSTD(1)),
+  additional_fields String CODEC(ZSTD(1)),
+  request_object String CODEC(ZSTD(1)),
+  response_object String CODEC(ZSTD(1)),
+  INDEX by_arrival minus_arrival TYPE minmax GRANULARITY 16,
+  INDEX by_audit_uuid audit_uuid TYPE bloom_filter(0.005) GRANULARITY 4,
+  INDEX by_audit_text audit_text TYPE bloom_filter(0.005) GRANULARITY 4,
+  INDEX by_object_name object_name TYPE bloom_filter(0.01) GRANULARITY 1
+) ENGINE = %s
+PARTITION BY intDiv(time_us, 86400000000)
+ORDER BY (time_us, id)
+SETTINGS index_granularity = 2048, fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1,
+  old_parts_lifetime = 30`
+
+func createTables(l layout) []string {
+	engine := "ReplacingMergeTree(minus_arrival)"
+	if l.replicated {
+		engine = fmt.Sprintf("ReplicatedReplacingMergeTree('/clickhouse/tables/{shard}/%s/events', '{replica}', minus_arrival)", l.database)
+	}
+	statements := []string{
+		"CREATE DATABASE IF NOT EXISTS `" + l.database + "`",
+		"CREATE TABLE IF NOT EXISTS " + l.table("migrations") + " (version UInt32, layout String, applied_at DateTime('UTC'))\n" +
+			"ENGINE = MergeTree ORDER BY version SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1",
+		fmt.Sprintf(eventsTable, l.local(), engine),
+	}
+	if l.cluster != "" {
+		// Copies of a record have one id, so they meet on one shard and are merged there.
+		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s AS %s\nENGINE = Distributed('%s', '%s', 'events', id)",
+			l.events(), l.local(), l.cluster, l.database))
+	}
+	return statements
+}
+
+// markApplied returns the statement that ends a migration.
+func markApplied(l layout, version int) string {
+	return fmt.Sprintf("INSERT INTO %s SELECT %d, '%s', now()", l.table("migrations"), version, l)
+}
+
+// DDL returns the statements that bring an empty ClickHouse, or one with any older schema, up to date.
+// It connects to nothing. In a cluster they have to run on every node.
+func DDL(config Config) (string, error) {
+	c, err := newConnector(config)
+	if err != nil {
+		return "", err
+	}
+	var script strings.Builder
+	for i, migration := range migrations {
+		fmt.Fprintf(&script, "-- Schema version %d\n", i+1)
+		for _, statement := range append(migration(c.layout), markApplied(c.layout, i+1)) {
+			script.WriteString(statement + ";\n\n")
+		}
+	}
+	return script.String(), nil
+}

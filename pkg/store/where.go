@@ -1,0 +1,171 @@
+package store
+
+import (
+	"fmt"
+	"net/netip"
+	"regexp"
+	"strings"
+
+	"kubeaudits.io/kube-audits/pkg/query"
+)
+
+// derivedColumns are the columns of the field table that are computed rather than stored.
+var derivedColumns = map[string]string{
+	"audit_id":         "if(audit_uuid = toUUID('00000000-0000-0000-0000-000000000000'), audit_text, toString(audit_uuid))",
+	"non_resource_url": "if(resource = '', splitByChar('?', request_uri)[1], '')",
+}
+
+func columnSQL(name string) string {
+	if sql, ok := derivedColumns[name]; ok {
+		return sql
+	}
+	return name
+}
+
+// literal is the only way for a caller's text into SQL. It escapes every byte but letters, digits and
+// three harmless marks, so neither ClickHouse's parser nor the driver's placeholders see anything in it.
+func literal(text string) string {
+	const hex = "0123456789abcdef"
+	out := append(make([]byte, 0, len(text)+16), '\'')
+	for _, c := range []byte(text) {
+		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '.' || c == '_' {
+			out = append(out, c)
+		} else {
+			out = append(out, '\\', 'x', hex[c>>4], hex[c&15])
+		}
+	}
+	return string(append(out, '\''))
+}
+
+// mapSQL returns the SQL of each item.
+func mapSQL[T any](items []T, sql func(T) string) []string {
+	out := make([]string, len(items))
+	for i, item := range items {
+		out[i] = sql(item)
+	}
+	return out
+}
+
+func and(terms ...string) string {
+	return join(terms, " AND ", "1")
+}
+
+func or(terms ...string) string {
+	return join(terms, " OR ", "0")
+}
+
+func join(terms []string, operator, none string) string {
+	if len(terms) == 0 {
+		return none
+	}
+	return "((" + strings.Join(terms, ")"+operator+"(") + "))"
+}
+
+// timeSQL selects since <= time < until.
+func timeSQL(since, until int64) []string {
+	var terms []string
+	if since > 0 {
+		terms = append(terms, fmt.Sprintf("time_us >= %d", since))
+	}
+	if until < query.Forever {
+		terms = append(terms, fmt.Sprintf("time_us < %d", until))
+	}
+	return terms
+}
+
+// querySQL returns the terms that select the records of a query.
+func querySQL(q *query.Query) []string {
+	return append(timeSQL(q.Since, q.Until), mapSQL(q.Where, conditionSQL)...)
+}
+
+// distinctRecords returns the FROM clause that has each record of the query once. Filtering before
+// FINAL is right because copies of a record are equal in all that is searched.
+func (s *Store) distinctRecords(q *query.Query) string {
+	from := " FROM " + s.layout.events() + " FINAL"
+	if terms := querySQL(q); len(terms) > 0 {
+		from += " PREWHERE " + and(terms...)
+	}
+	return from
+}
+
+const labelValuePattern = `^[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?\z`
+
+func conditionSQL(condition query.Condition) string {
+	switch c := condition.(type) {
+	case query.AnyOf:
+		return or(mapSQL(c, conditionSQL)...)
+	case query.Not:
+		return "NOT (" + conditionSQL(c.Condition) + ")"
+	case query.IsRecord:
+		return fmt.Sprintf("time_us = %d AND id = %d", c.Key.Time, c.Key.ID)
+	case query.Equal:
+		return or(mapSQL(c.Values, func(value string) string { return equalSQL(c, value) })...)
+	case query.Contains:
+		return matchSQL(columnSQL(c.Field.Column), "(?i)"+regexp.QuoteMeta(c.Value))
+	case query.HasCode:
+		return fmt.Sprintf("code = %d", c.Code)
+	case query.FromNetwork:
+		return networkSQL(c.Prefix)
+	case query.HasLabel:
+		return hasLabelSQL(c.Field)
+	case query.LabelBeyond:
+		return labelBeyondSQL(c)
+	}
+	panic(fmt.Sprintf("no SQL for the condition %T", condition))
+}
+
+func equalSQL(c query.Equal, value string) string {
+	column := columnSQL(c.Field.Column)
+	switch {
+	case c.Field.Type == query.TextList && value == "":
+		return fmt.Sprintf("empty(%s) OR has(%[1]s, '')", column)
+	case c.Field.Type == query.TextList:
+		return fmt.Sprintf("has(%s, %s)", column, literal(value))
+	case c.IgnoreCase:
+		return matchSQL(column, `(?i)^`+regexp.QuoteMeta(value)+`\z`)
+	case c.Field.Column == "audit_id" && value != "":
+		// The stored columns, unlike the derived one, have indexes.
+		if _, text := splitAuditID(value); text != "" {
+			return "audit_text = " + literal(text)
+		}
+		return "audit_uuid = toUUID(" + literal(value) + ")"
+	}
+	return column + " = " + literal(value)
+}
+
+// matchSQL runs RE2. The NUL is spelled out because ClickHouse reads a pattern only up to a raw one.
+func matchSQL(column, pattern string) string {
+	return "match(" + column + ", " + literal(strings.ReplaceAll(pattern, "\x00", `\x00`)) + ")"
+}
+
+func networkSQL(prefix netip.Prefix) string {
+	address := func(a netip.Addr) string { return "toIPv6('" + a.StringExpanded() + "')" }
+	if prefix.IsSingleIP() {
+		return "has(source_addresses, " + address(prefix.Addr()) + ")"
+	}
+	last := prefix.Addr().As16()
+	for bit := prefix.Bits(); bit < 128; bit++ {
+		last[bit/8] |= 0x80 >> (bit % 8)
+	}
+	return fmt.Sprintf("arrayExists(a -> a BETWEEN %s AND %s, source_addresses)", address(prefix.Addr()), address(netip.AddrFrom16(last)))
+}
+
+func hasLabelSQL(field *query.Field) string {
+	if field.Type == query.Code {
+		return "code > 0"
+	}
+	return matchSQL(columnSQL(field.Column), labelValuePattern)
+}
+
+func labelBeyondSQL(c query.LabelBeyond) string {
+	operator, column := ">", columnSQL(c.Field.Column)
+	if c.Below {
+		operator = "<"
+	}
+	if c.Field.Type == query.Code {
+		return and(hasLabelSQL(c.Field), fmt.Sprintf("%s %s %d", column, operator, c.Bound))
+	}
+	// A label of 63 digits fits 256 bits; Kubernetes compares only those that fit 64.
+	number := "toInt256OrZero(" + column + ")"
+	return and(matchSQL(column, `^[0-9]{1,63}\z`), number+" <= 9223372036854775807", fmt.Sprintf("%s %s %d", number, operator, c.Bound))
+}
