@@ -1,0 +1,29 @@
+export CGO_ENABLED = 0
+
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
+
+.PHONY: build run test e2e verify generate clean
+
+build: ## Write bin/kube-audits and bin/kubectl-audits
+	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+
+run: build ## Serve the sample log with no cluster; ARGS adds flags
+	bin/kube-audits standalone --data-dir .data --import artifacts/sample-audit.jsonl $(ARGS)
+
+test: ## Unit and integration tests, on the real embedded ClickHouse
+	go test ./...
+
+e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS goes to go test
+	hack/e2e.sh $(ARGS)
+
+verify: ## Formatting, lint, types, generated code and go.mod
+	hack/lint.sh
+	hack/verify-codegen.sh
+	for module in . hack/tools hack/hostcluster; do go -C $$module mod tidy -diff || exit 1; done
+
+generate: ## Regenerate deepcopy, OpenAPI and the clientset
+	hack/update-codegen.sh
+
+clean:
+	rm -rf bin dist

@@ -1,0 +1,98 @@
+package apiserver
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"time"
+
+	"github.com/gofrs/flock"
+	"k8s.io/apimachinery/pkg/util/wait"
+
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/ingest"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+// closers undo the steps of a start, last first.
+type closers []func()
+
+func (c *closers) add(f func()) {
+	*c = append(*c, f)
+}
+
+func (c *closers) close() {
+	for _, f := range slices.Backward(*c) {
+		f()
+	}
+	*c = nil
+}
+
+// goUntilClosed runs f in the background. Closing ends its context and waits for it.
+func (c *closers) goUntilClosed(f func(context.Context)) {
+	ctx, cancel := context.WithCancel(context.Background())
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		f(ctx)
+	}()
+	c.add(func() {
+		cancel()
+		<-done
+	})
+}
+
+// lockDataDir holds a lock that the kernel drops however the process ends.
+func lockDataDir(dir string, cleanup *closers) error {
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return fmt.Errorf("--data-dir: %w", err)
+	}
+	lock := flock.New(filepath.Join(dir, "lock"))
+	locked, err := lock.TryLock()
+	if err != nil {
+		return fmt.Errorf("--data-dir: %w", err)
+	}
+	if !locked {
+		return fmt.Errorf("the data folder %s is in use by another kube-audits server; stop that one, or choose another --data-dir", dir)
+	}
+	cleanup.add(func() { _ = lock.Close() })
+	return nil
+}
+
+// openStore starts the embedded ClickHouse if there is no other. From there on the two are treated alike.
+func openStore(ctx context.Context, o *Options, cleanup *closers) (*store.Store, error) {
+	config := o.clickHouse.Config()
+	config.ManualMigration, config.Retention = !o.clickHouse.autoMigrate, o.retention
+	config.QueryTimeout, config.QueryMemory = o.timeout, o.queryMemory.Value()
+	if o.clickHouse.embedded() {
+		embedded, err := engine.Start(ctx, engine.Options{Dir: filepath.Join(o.dataDir, "clickhouse")})
+		if err != nil {
+			return nil, err
+		}
+		cleanup.add(embedded.Stop)
+		config.DSN, config.Dial, config.ManualMigration = embedded.DSN(), embedded.Dial, false
+	}
+	records, err := store.Open(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	cleanup.add(func() { _ = records.Close() })
+	return records, nil
+}
+
+// recallClusters starts the metric of each cluster's last event from the store, so that a restart
+// does not end the alert about one that has been silent for up to a day.
+func recallClusters(ctx context.Context, records *store.Store) {
+	_ = wait.PollUntilContextCancel(ctx, time.Minute, true, func(ctx context.Context) (bool, error) {
+		q, now := query.All(), time.Now()
+		q.Since, q.Until, q.By = now.Add(-24*time.Hour).UnixMicro(), now.UnixMicro(), []*query.Field{query.Cluster}
+		groups, err := records.Groups(ctx, q, query.MaxGroups)
+		for _, group := range groups {
+			ingest.NoteLastEvent(group.Values[0], time.UnixMicro(group.Last))
+		}
+		return err == nil, nil
+	})
+}

@@ -1,0 +1,44 @@
+package apiserver
+
+import (
+	"net/http"
+	"net/url"
+	"strings"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	genericapiserver "k8s.io/apiserver/pkg/server"
+
+	"kubeaudits.io/kube-audits/pkg/apierror"
+	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/pagedapi"
+	"kubeaudits.io/kube-audits/pkg/registry"
+)
+
+// handlerChain sends posts of events to the receiver, which has credentials of its own, and all else
+// through the host's authentication and authorization. So senders cannot read, nor readers send.
+func handlerChain(backend registry.Backend, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
+	return func(api http.Handler, config *genericapiserver.Config) http.Handler {
+		authorized := withParameters(pagedapi.WithPages(api, backend.Store, backend.HostCluster))
+		readers := pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config))
+		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+			if strings.HasPrefix(r.URL.Path, receipt.PathPrefix) {
+				receiver.ServeHTTP(w, r)
+			} else {
+				readers.ServeHTTP(w, r)
+			}
+		})
+	}
+}
+
+// withParameters refuses a malformed query string, of which everything else would drop the bad part
+// and answer as if that filter had not been given.
+func withParameters(next http.Handler) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		parameters, err := url.ParseQuery(r.URL.RawQuery)
+		if err != nil {
+			apierror.Write(w, apierrors.NewBadRequest("the query string is malformed; percent-encode its values: "+err.Error()))
+			return
+		}
+		next.ServeHTTP(w, r.WithContext(registry.WithParameters(r.Context(), parameters)))
+	})
+}

@@ -1,0 +1,178 @@
+package apiserver
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/spf13/pflag"
+	"k8s.io/apimachinery/pkg/api/resource"
+	genericoptions "k8s.io/apiserver/pkg/server/options"
+	cliflag "k8s.io/component-base/cli/flag"
+
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+const (
+	defaultPort = 8443
+	// dsnVariable keeps a password out of the list of processes.
+	dsnVariable = "CLICKHOUSE_DSN"
+)
+
+// Options are the flags of a server.
+type Options struct {
+	standalone  bool
+	dataDir     string
+	clusterName string
+	profiling   bool
+
+	clickHouse  ClickHouseOptions
+	retention   time.Duration
+	timeout     time.Duration
+	queryMemory resource.QuantityValue
+
+	tokenFile, clientCAFile string
+	spoolLimit              resource.QuantityValue
+	redact                  bool
+	redaction               record.Redaction
+
+	serving *genericoptions.SecureServingOptionsWithLoopback
+	// These are for the host cluster, which a standalone server does not have.
+	kubeconfig     string
+	shutdownDelay  time.Duration
+	authentication *genericoptions.DelegatingAuthenticationOptions
+	authorization  *genericoptions.DelegatingAuthorizationOptions
+}
+
+// NewOptions returns the defaults of a server that a host cluster aggregates.
+func NewOptions() *Options {
+	o := &Options{
+		clusterName:    "global",
+		timeout:        store.DefaultQueryTimeout,
+		queryMemory:    resource.QuantityValue{Quantity: *resource.NewQuantity(store.DefaultQueryMemory, resource.BinarySI)},
+		spoolLimit:     resource.QuantityValue{Quantity: resource.MustParse("1Gi")},
+		redact:         true,
+		serving:        genericoptions.NewSecureServingOptions().WithLoopback(),
+		authentication: genericoptions.NewDelegatingAuthenticationOptions(),
+		authorization:  genericoptions.NewDelegatingAuthorizationOptions(),
+	}
+	o.serving.BindPort = defaultPort
+	o.serving.ServerCert.CertDirectory = ""
+	o.serving.ServerCert.PairName = "serving"
+	return o
+}
+
+// NewStandaloneOptions returns the defaults of a server that has no host cluster and one user.
+func NewStandaloneOptions() *Options {
+	o := NewOptions()
+	o.standalone, o.serving.BindAddress = true, net.IPv4(127, 0, 0, 1)
+	o.serving.Required = false
+	return o
+}
+
+// Flags returns the flags that set the options, in groups.
+func (o *Options) Flags() cliflag.NamedFlagSets {
+	var sets cliflag.NamedFlagSets
+	general := sets.FlagSet("general")
+	general.StringVar(&o.dataDir, "data-dir", "",
+		"Folder for the embedded ClickHouse, the spool and generated credentials. One server uses it at a time. (default ~/.local/share/kube-audits)")
+	general.StringVar(&o.clusterName, "cluster-name", o.clusterName, "Name of the host cluster, whose records the namespaced resources show.")
+	general.BoolVar(&o.profiling, "profiling", false, "Serve /debug/pprof to those who may get it.")
+
+	storage := sets.FlagSet("storage")
+	o.clickHouse.AddFlags(storage)
+	storage.BoolVar(&o.clickHouse.autoMigrate, "auto-migrate", true, "Create and upgrade the schema. If false, that is left to kube-audits migrate.")
+	storage.Var((*ageValue)(&o.retention), "retention", "How long to keep records, such as 90d. Whole days (UTC) are dropped. 0 keeps them for ever.")
+	storage.DurationVar(&o.timeout, "query-timeout", o.timeout, "Time limit of one query in ClickHouse.")
+	storage.Var(&o.queryMemory, "query-memory", "Memory limit of one query in ClickHouse.")
+
+	o.addIngestFlags(sets.FlagSet("ingest"))
+	if o.standalone {
+		general.IntVar(&o.serving.BindPort, "secure-port", o.serving.BindPort, "Port on 127.0.0.1 to serve HTTPS on. 0 takes a free one.")
+		return sets
+	}
+	general.StringVar(&o.kubeconfig, "kubeconfig", "", "Kubeconfig of the host cluster, for authentication and authorization. Not needed in a pod.")
+	general.DurationVar(&o.shutdownDelay, "shutdown-delay-duration", 0, "How long to go on serving after SIGTERM, while not ready, so that traffic can move away.")
+	o.serving.AddFlags(sets.FlagSet("secure serving"))
+	o.authentication.AddFlags(sets.FlagSet("authentication"))
+	o.authorization.AddFlags(sets.FlagSet("authorization"))
+	return sets
+}
+
+func (o *Options) addIngestFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.tokenFile, "ingest-token-file", "",
+		"File of senders, one token,name,cluster[,cluster...] a line, where * is every cluster. Changes need no restart.")
+	flags.StringVar(&o.clientCAFile, "ingest-client-ca-file", "",
+		"Authorities of senders' client certificates, which name their clusters as O=kube-audits:ingest:CLUSTER. Changes need no restart.")
+	flags.Var(&o.spoolLimit, "spool-limit", "Most that is kept on disk while ClickHouse is away. Beyond it events are refused.")
+	flags.BoolVar(&o.redact, "redact", o.redact, "Mask Secret values, tokens and passwords before they are stored.")
+	flags.StringArrayVar(&o.redaction.Paths, "redact-path", nil, "A further body field to mask, such as configmaps:data.* or spec.users[*].key. Repeatable.")
+	flags.BoolVar(&o.redaction.ExecArguments, "redact-exec-arguments", false, "Mask the arguments of commands that are run with kubectl exec.")
+}
+
+// complete fills in what depends on other options and on the environment.
+func (o *Options) complete() (err error) {
+	if o.dataDir == "" {
+		home, err := os.UserHomeDir()
+		if err != nil {
+			return fmt.Errorf("--data-dir is needed: %w", err)
+		}
+		o.dataDir = filepath.Join(cmp.Or(os.Getenv("XDG_DATA_HOME"), filepath.Join(home, ".local", "share")), "kube-audits")
+	}
+	if o.dataDir, err = filepath.Abs(o.dataDir); err != nil {
+		return err
+	}
+	o.redaction.Disabled = !o.redact
+	o.serving.ServerCert.CertDirectory = cmp.Or(o.serving.ServerCert.CertDirectory, filepath.Join(o.dataDir, "pki"))
+	o.authentication.RemoteKubeConfigFile = cmp.Or(o.authentication.RemoteKubeConfigFile, o.kubeconfig)
+	o.authorization.RemoteKubeConfigFile = cmp.Or(o.authorization.RemoteKubeConfigFile, o.kubeconfig)
+	return nil
+}
+
+// validate returns all the faults at once.
+func (o *Options) validate() error {
+	errs := append(o.serving.Validate(), o.authentication.Validate()...)
+	errs = append(errs, o.authorization.Validate()...)
+	if err := record.ValidateCluster(o.clusterName); err != nil {
+		errs = append(errs, fmt.Errorf("--cluster-name: %w", err))
+	}
+	for _, check := range []struct {
+		wrong   bool
+		message string
+	}{
+		{o.retention != 0 && o.retention < time.Hour, "--retention must be 0 or at least 1h; mind that m is minutes, and 30d a month"},
+		{o.timeout < time.Second, "--query-timeout must be at least 1s"},
+		{o.queryMemory.Value() < 1<<20, "--query-memory must be at least 1Mi"},
+		{o.spoolLimit.Value() < 0, "--spool-limit must not be negative"},
+		{!o.redact && (len(o.redaction.Paths) > 0 || o.redaction.ExecArguments), "--redact-path and --redact-exec-arguments cannot be combined with --redact=false"},
+		{o.clickHouse.embedded() && o.clickHouse.describesExternal(), "the other --clickhouse flags need --clickhouse-dsn or " + dsnVariable},
+		{!o.standalone && o.authorization.RemoteKubeConfigFile == "" && os.Getenv("KUBERNETES_SERVICE_HOST") == "",
+			"outside a pod, serve needs the host cluster's --kubeconfig; with no cluster, use kube-audits standalone"},
+	} {
+		if check.wrong {
+			errs = append(errs, errors.New(check.message))
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// ageValue is a duration flag that knows days and weeks.
+type ageValue time.Duration
+
+func (a *ageValue) Type() string   { return "duration" }
+func (a *ageValue) String() string { return time.Duration(*a).String() }
+
+func (a *ageValue) Set(text string) error {
+	if text == "0" {
+		text = "0s"
+	}
+	age, err := query.ParseDuration(text)
+	*a = ageValue(age)
+	return err
+}

@@ -1,0 +1,175 @@
+package ingest
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"k8s.io/klog/v2"
+
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+const (
+	// OrganizationPrefix, followed by a cluster's name, is the organization (O) by which a client
+	// certificate may write to that cluster. No other certificate of the same authority can.
+	OrganizationPrefix = "kube-audits:ingest:"
+	anyCluster         = "*"
+	reloadInterval     = time.Second
+)
+
+// Authority gives the current roots for client certificates.
+type Authority interface {
+	VerifyOptions() (x509.VerifyOptions, bool)
+}
+
+// SenderConfig says who may send. With nothing set, nobody may.
+type SenderConfig struct {
+	// TokenFile has lines of "token,name,cluster[,cluster...]".
+	TokenFile string
+	Authority Authority
+	// AdminToken may write to every cluster.
+	AdminToken string
+}
+
+// Senders authenticates senders without the host cluster, where each review would be audited in turn.
+type Senders struct {
+	config SenderConfig
+
+	mutex   sync.Mutex
+	tokens  tokenTable
+	content []byte
+	checked time.Time
+}
+
+type sender struct {
+	name     string
+	clusters []string
+}
+
+func (s sender) mayWrite(cluster string) bool {
+	return slices.Contains(s.clusters, cluster) || slices.Contains(s.clusters, anyCluster)
+}
+
+// tokenTable is keyed by hash, so that the time of a lookup tells nothing about a token.
+type tokenTable map[[sha256.Size]byte]sender
+
+// NewSenders fails if the token file cannot be used. Later changes to the file take effect within a second.
+func NewSenders(config SenderConfig) (*Senders, error) {
+	s := &Senders{config: config}
+	if err := s.reload(); err != nil {
+		return nil, fmt.Errorf("ingest token file %s: %w", config.TokenFile, err)
+	}
+	return s, nil
+}
+
+func (s *Senders) authenticate(r *http.Request) (sender, bool) {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		if found, ok := s.currentTokens()[sha256.Sum256([]byte(strings.TrimSpace(token)))]; ok {
+			return found, true
+		}
+	}
+	if s.config.Authority == nil || r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
+		return sender{}, false
+	}
+	return certificateSender(s.config.Authority, r.TLS.PeerCertificates)
+}
+
+func certificateSender(authority Authority, chain []*x509.Certificate) (sender, bool) {
+	options, ok := authority.VerifyOptions()
+	if !ok {
+		return sender{}, false
+	}
+	options.Intermediates = x509.NewCertPool()
+	for _, intermediate := range chain[1:] {
+		options.Intermediates.AddCert(intermediate)
+	}
+	if _, err := chain[0].Verify(options); err != nil {
+		return sender{}, false
+	}
+	found := sender{name: chain[0].Subject.CommonName}
+	for _, organization := range chain[0].Subject.Organization {
+		if cluster, ok := strings.CutPrefix(organization, OrganizationPrefix); ok {
+			found.clusters = append(found.clusters, cluster)
+		}
+	}
+	return found, true
+}
+
+func (s *Senders) currentTokens() tokenTable {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if time.Since(s.checked) > reloadInterval {
+		// Locking every sender out over a typing error would lose events.
+		if err := s.reload(); err != nil {
+			klog.ErrorS(err, "Keeping the previous ingest tokens", "file", s.config.TokenFile)
+		}
+	}
+	return s.tokens
+}
+
+func (s *Senders) reload() (err error) {
+	s.checked = time.Now()
+	var content []byte
+	if s.config.TokenFile != "" {
+		if content, err = os.ReadFile(s.config.TokenFile); err != nil {
+			return err
+		}
+	}
+	if s.tokens != nil && bytes.Equal(content, s.content) {
+		return nil
+	}
+	s.content = content
+	tokens, err := parseTokens(string(content))
+	if err != nil {
+		return err
+	}
+	if s.config.AdminToken != "" {
+		tokens[sha256.Sum256([]byte(s.config.AdminToken))] = sender{name: "admin", clusters: []string{anyCluster}}
+	}
+	s.tokens = tokens
+	return nil
+}
+
+// parseTokens quotes nothing in its errors, since any field of a wrong line may be the token.
+func parseTokens(content string) (tokenTable, error) {
+	tokens := tokenTable{}
+	for i, line := range strings.Split(strings.TrimPrefix(content, "\ufeff"), "\n") {
+		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+			continue
+		}
+		if err := tokens.add(line); err != nil {
+			return nil, fmt.Errorf("line %d: %w", i+1, err)
+		}
+	}
+	return tokens, nil
+}
+
+func (t tokenTable) add(line string) error {
+	fields := strings.Split(line, ",")
+	for i, field := range fields {
+		fields[i] = strings.Trim(field, " \t\"")
+	}
+	if len(fields) < 3 || fields[0] == "" {
+		return errors.New("it is not token,name,cluster[,cluster...]")
+	}
+	for i, cluster := range fields[2:] {
+		if cluster != anyCluster && record.ValidateCluster(cluster) != nil {
+			return fmt.Errorf("field %d is neither a cluster name nor *", i+3)
+		}
+	}
+	hash := sha256.Sum256([]byte(fields[0]))
+	if _, ok := t[hash]; ok {
+		return errors.New("its token is on an earlier line too")
+	}
+	t[hash] = sender{name: fields[1], clusters: fields[2:]}
+	return nil
+}

@@ -1,0 +1,105 @@
+package pagedapi
+
+import (
+	"bufio"
+	"context"
+	"encoding/json"
+	"fmt"
+	"math"
+	"net/http"
+
+	"golang.org/x/sync/errgroup"
+
+	"kubeaudits.io/kube-audits/pkg/apierror"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+// chunkBytes is how much of a page is in memory at once. A page has a fixed number of records, of any size.
+const chunkBytes = 8 << 20
+
+// page is an answer that is being read.
+type page struct {
+	source *store.Store
+	total  int64
+	// chunk is the records to write next, and unread those after them.
+	chunk  []record.Record
+	unread []store.Entry
+}
+
+func servePage(ctx context.Context, w http.ResponseWriter, source *store.Store, q *query.Query) {
+	p := &page{source: source}
+	if err := p.open(ctx, q); err != nil {
+		apierror.Write(w, err)
+		return
+	}
+	apierror.StartJSON(w, http.StatusOK)
+	if err := p.write(ctx, bufio.NewWriterSize(w, 64<<10), q.Size); err != nil {
+		// The 200 is sent. Only a broken connection keeps a part of the page from passing for all of it.
+		panic(http.ErrAbortHandler)
+	}
+}
+
+// open finds the page's records, and reads the total and the first chunk.
+func (p *page) open(ctx context.Context, q *query.Query) (err error) {
+	most := math.MaxInt / 2
+	if q.Max > 0 {
+		most = q.Max
+	}
+	offset := min(q.Page-1, most/q.Size+1) * q.Size
+	if limit := min(q.Size, most-offset); limit > 0 {
+		if p.unread, err = p.source.Find(ctx, q, store.Slice{Offset: offset, Limit: limit}); err != nil {
+			return err
+		}
+	}
+	found := len(p.unread)
+	if found > 0 {
+		p.total = int64(offset + found)
+	}
+
+	group, ctx := errgroup.WithContext(ctx)
+	// A last page tells the total by itself.
+	if found == q.Size || (found == 0 && offset > 0) {
+		group.Go(func() error {
+			count, err := p.source.Count(ctx, q)
+			p.total = min(max(p.total, count), int64(most))
+			return err
+		})
+	}
+	group.Go(func() error { return p.readChunk(ctx) })
+	return group.Wait()
+}
+
+func (p *page) readChunk(ctx context.Context) (err error) {
+	entries := store.Within(p.unread, chunkBytes)
+	p.unread = p.unread[len(entries):]
+	p.chunk, err = p.source.Fetch(ctx, entries)
+	return err
+}
+
+func (p *page) write(ctx context.Context, w *bufio.Writer, size int) error {
+	// The writer keeps its first error for Flush.
+	_, _ = w.WriteString(`{"Items":[`)
+	separator := ""
+	for {
+		for i := range p.chunk {
+			data, err := json.Marshal(newItem(&p.chunk[i]))
+			if err != nil {
+				return err
+			}
+			_, _ = w.WriteString(separator)
+			_, _ = w.Write(data)
+			separator = ","
+		}
+		if len(p.unread) == 0 {
+			break
+		}
+		if err := p.readChunk(ctx); err != nil {
+			return err
+		}
+	}
+	fmt.Fprintf(w, `],"apiVersion":"audit.k8s.io/v1","kind":"EventList","total_items":%d,"total_page":%d}`+"\n",
+		p.total, (p.total+int64(size)-1)/int64(size))
+	return w.Flush()
+}

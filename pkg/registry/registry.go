@@ -1,0 +1,97 @@
+// Package registry is the REST storage of the API group. Its types implement only the read
+// interfaces, so no write verb is advertised or served.
+package registry
+
+import (
+	"context"
+	"net/url"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
+	"k8s.io/apiserver/pkg/endpoints/request"
+	"k8s.io/apiserver/pkg/registry/rest"
+	"k8s.io/apiserver/pkg/warning"
+
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/store"
+	"kubeaudits.io/kube-audits/pkg/tail"
+)
+
+// Backend is what the resources are served from.
+type Backend struct {
+	Store *store.Store
+	Hub   *tail.Hub
+	// HostCluster names the cluster whose namespaces the namespaced resources stand for.
+	HostCluster string
+}
+
+// Storage returns the storage of each resource, by its name.
+func Storage(backend Backend) map[string]rest.Storage {
+	all := map[string]rest.Storage{}
+	for _, kind := range []recordKind{kubernetesAudits, namespaceAudits} {
+		all[kind.plural] = &records{resource: resource{kind.names, backend}, kind: kind}
+	}
+	for _, kind := range []summaryKind{auditSummaries, namespaceAuditSummaries} {
+		all[kind.plural] = &summaries{resource: resource{kind.names, backend}, kind: kind}
+	}
+	return all
+}
+
+type parametersKey struct{}
+
+// WithParameters hands a request's URL parameters to the storage, which the API machinery does not.
+func WithParameters(ctx context.Context, parameters url.Values) context.Context {
+	return context.WithValue(ctx, parametersKey{}, parameters)
+}
+
+func parametersFrom(ctx context.Context) url.Values {
+	parameters, _ := ctx.Value(parametersKey{}).(url.Values)
+	return parameters
+}
+
+// names are how discovery presents a resource.
+type names struct {
+	plural, singular string
+	short            []string
+	namespaced       bool
+}
+
+// resource is what all four have in common.
+type resource struct {
+	names
+	Backend
+}
+
+var (
+	_ rest.Scoper               = &resource{}
+	_ rest.SingularNameProvider = &resource{}
+	_ rest.ShortNamesProvider   = &resource{}
+)
+
+func (r *resource) NamespaceScoped() bool   { return r.namespaced }
+func (r *resource) GetSingularName() string { return r.singular }
+func (r *resource) ShortNames() []string    { return r.short }
+func (r *resource) Destroy()                {}
+
+// parse returns the query of a list or watch, confined to what was authorized.
+func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
+	q, err := query.Parse(query.Request{
+		Kind: kind, Fields: options.FieldSelector, Labels: options.LabelSelector, Parameters: parametersFrom(ctx),
+		Namespaced: r.namespaced, Now: now,
+	})
+	if err != nil {
+		return nil, apierrors.NewBadRequest(err.Error())
+	}
+	for _, text := range q.Warnings {
+		warning.AddWarning(ctx, "", text)
+	}
+	return r.confine(ctx, q), nil
+}
+
+func (r *resource) confine(ctx context.Context, q *query.Query) *query.Query {
+	if r.namespaced {
+		q.Confine(r.HostCluster, request.NamespaceValue(ctx))
+	}
+	return q
+}

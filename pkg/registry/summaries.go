@@ -1,0 +1,94 @@
+package registry
+
+import (
+	"cmp"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"strings"
+	"time"
+
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apiserver/pkg/endpoints/request"
+	"k8s.io/apiserver/pkg/registry/rest"
+	"k8s.io/apiserver/pkg/warning"
+
+	"kubeaudits.io/kube-audits/pkg/apierror"
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+// defaultGroups bounds a summary that has no max.
+const defaultGroups = 500
+
+// summaries serves audit-summaries or namespace-audit-summaries.
+type summaries struct {
+	resource
+	kind summaryKind
+}
+
+var (
+	_ rest.Storage = &summaries{}
+	_ rest.Lister  = &summaries{}
+)
+
+func (s *summaries) New() runtime.Object     { return s.kind.object.DeepCopyObject() }
+func (s *summaries) NewList() runtime.Object { return s.kind.list(auditsv1.AuditSummaryList{}) }
+
+// List ignores limit, as the API conventions allow: a ranking cannot be continued while its counts change.
+func (s *summaries) List(ctx context.Context, options *metainternalversion.ListOptions) (runtime.Object, error) {
+	now := time.Now()
+	q, err := s.parse(ctx, query.Summary, options, now)
+	if err != nil {
+		return nil, err
+	}
+	if options.Continue != "" {
+		return nil, apierrors.NewBadRequest("a summary has no continue token; raise max to get more groups")
+	}
+	limit := cmp.Or(q.Max, defaultGroups)
+	var groups []auditsv1.Group
+	var cut bool
+	which := "largest"
+	if q.ByTime {
+		which = "newest"
+		groups, cut, err = histogram(ctx, s.Store, q, now, limit)
+	} else {
+		groups, cut, err = ranking(ctx, s.Store, q, limit)
+	}
+	if err != nil {
+		return nil, apierror.From(err)
+	}
+	if cut {
+		warning.AddWarning(ctx, "", fmt.Sprintf("only the %d %s groups are listed; max in --field-selector allows up to %d", limit, which, query.MaxGroups))
+	}
+	return s.kind.list(auditsv1.AuditSummaryList{Truncated: cut, Items: convertAll(groups, func(group auditsv1.Group) auditsv1.AuditSummary {
+		// A value can be any text, so the name is a hash of it.
+		name := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", group.Values)))
+		return auditsv1.AuditSummary{ObjectMeta: metav1.ObjectMeta{Name: name, Namespace: request.NamespaceValue(ctx)}, Group: group}
+	})}), nil
+}
+
+func ranking(ctx context.Context, source *store.Store, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {
+	found, err := source.Groups(ctx, q, limit+1)
+	return convertAll(found[:min(limit, len(found))], func(g store.Group) auditsv1.Group {
+		group := newGroup(g.Totals)
+		group.Value = strings.Join(g.Values, " ")
+		for i, field := range q.By {
+			group.Values[field.Name] = g.Values[i]
+		}
+		return group
+	}), len(found) > limit, err
+}
+
+func newGroup(totals store.Totals) auditsv1.Group {
+	group := auditsv1.Group{Values: map[string]string{}, Count: int64(totals.Count), Failures: int64(totals.Failures)}
+	if totals.Count > 0 {
+		group.FirstTime = &metav1.MicroTime{Time: time.UnixMicro(totals.First)}
+		group.LastTime = &metav1.MicroTime{Time: time.UnixMicro(totals.Last)}
+	}
+	return group
+}

@@ -1,0 +1,163 @@
+package registry
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/watch"
+	"k8s.io/apiserver/pkg/warning"
+	"k8s.io/klog/v2"
+
+	"kubeaudits.io/kube-audits/pkg/apierror"
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+const (
+	bookmarkInterval = 2 * time.Second
+	// stuckAfter is how long a client may take no event before its watch is ended. It can resume.
+	stuckAfter = 30 * time.Second
+)
+
+var errStuck = errors.New("the client has stopped reading")
+
+// watcher is one watch. Records never change, so it sends only ADDED and BOOKMARK events.
+type watcher struct {
+	records *records
+	query   *query.Query
+	options *metainternalversion.ListOptions
+
+	events       chan watch.Event
+	cancel       context.CancelFunc
+	lastBookmark time.Time
+}
+
+func (w *watcher) ResultChan() <-chan watch.Event { return w.events }
+func (w *watcher) Stop()                          { w.cancel() }
+
+func (r *records) Watch(ctx context.Context, options *metainternalversion.ListOptions) (watch.Interface, error) {
+	q, err := r.parse(ctx, query.List, options, time.Now())
+	if err != nil {
+		return nil, err
+	}
+	held, err := parseVersion(options.ResourceVersion)
+	if err != nil {
+		return nil, err
+	}
+	position, err := r.positionFor(ctx, held)
+	if errors.Is(err, store.ErrPositionGone) {
+		// In the stream, as kube-apiserver does: client-go's retry watcher would retry an HTTP 410 for ever.
+		events := make(chan watch.Event, 1)
+		events <- errorEvent(err)
+		close(events)
+		return watch.NewProxyWatcher(events), nil
+	} else if err != nil {
+		return nil, apierror.From(err)
+	}
+
+	initial := held == 0
+	if options.SendInitialEvents != nil {
+		initial = *options.SendInitialEvents
+	}
+	var first page
+	at := &cursor{Position: position, Left: listBound(q)}
+	if initial {
+		// The first page is read here, while a fault can still be a status and a cut a warning.
+		if first, err = r.readPage(ctx, q, at, defaultMax); err != nil {
+			return nil, apierror.From(err)
+		}
+		if first.more && at.Left == 0 {
+			warning.AddWarning(ctx, "", cutWarning(q))
+		}
+	} else if held != 0 {
+		at.Position = held
+	}
+
+	w := &watcher{records: r, query: q, options: options, events: make(chan watch.Event), lastBookmark: time.Now()}
+	ctx, w.cancel = context.WithCancel(ctx)
+	go func() {
+		var err error
+		if initial {
+			err = w.sendInitial(ctx, first, at)
+		}
+		if err == nil {
+			err = r.Hub.Follow(ctx, q, at.Position, func(r *record.Record, position int64) error { return w.emit(ctx, r, position) })
+		}
+		w.finish(ctx, err)
+	}()
+	return w, nil
+}
+
+// sendInitial sends what a list with the same selectors holds.
+func (w *watcher) sendInitial(ctx context.Context, p page, at *cursor) (err error) {
+	for {
+		for _, item := range p.items {
+			if err := w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)}); err != nil {
+				return err
+			}
+		}
+		if !p.more || at.Left == 0 {
+			break
+		}
+		if p, err = w.records.readPage(ctx, w.query, at, defaultMax); err != nil {
+			return err
+		}
+	}
+	if w.options.SendInitialEvents == nil {
+		return nil
+	}
+	return w.bookmark(ctx, at.Position, map[string]string{metav1.InitialEventsAnnotationKey: "true"})
+}
+
+func (w *watcher) emit(ctx context.Context, r *record.Record, position int64) error {
+	if r == nil {
+		if time.Since(w.lastBookmark) < bookmarkInterval {
+			return nil
+		}
+		return w.bookmark(ctx, position, nil)
+	}
+	item, err := w.records.item(r, position)
+	if err != nil {
+		return err
+	}
+	return w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)})
+}
+
+func (w *watcher) bookmark(ctx context.Context, position int64, annotations map[string]string) error {
+	if !w.options.AllowWatchBookmarks {
+		return nil
+	}
+	w.lastBookmark = time.Now()
+	mark := auditsv1.KubernetesAudit{ObjectMeta: metav1.ObjectMeta{ResourceVersion: formatVersion(position), Annotations: annotations}}
+	return w.send(ctx, watch.Event{Type: watch.Bookmark, Object: w.records.kind.object(mark)})
+}
+
+func (w *watcher) send(ctx context.Context, event watch.Event) error {
+	select {
+	case w.events <- event:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-time.After(stuckAfter):
+		return errStuck
+	}
+}
+
+// finish tells the client why the watch ends, if it is still there to hear it.
+func (w *watcher) finish(ctx context.Context, err error) {
+	defer close(w.events)
+	if errors.Is(err, errStuck) {
+		klog.InfoS("Dropped a watch", "reason", err)
+	} else if ctx.Err() == nil {
+		_ = w.send(ctx, errorEvent(err)) // The watch ends either way.
+	}
+}
+
+func errorEvent(err error) watch.Event {
+	return watch.Event{Type: watch.Error, Object: &apierror.From(err).ErrStatus}
+}
