@@ -176,9 +176,9 @@ func (s *Stream) endsRecord(r *brokenRecord, c byte) bool {
 
 // noteOpening remembers the object at pos up to its first colon: its neighbours start alike.
 func (s *Stream) noteOpening() {
-	head := s.buf[s.pos:min(len(s.buf), s.pos+maxLookahead)]
-	if colon := bytes.IndexByte(head, ':'); colon > 0 && !bytes.HasPrefix(head, []byte(`{"kind"`)) {
-		s.opening = append(s.opening[:0], head[:colon+1]...)
+	// Objects in bodies start with a kind too.
+	if end, err := s.key(s.pos + 1); err == nil && end-s.pos < maxLookahead && !s.hasPrefix(s.pos, `{"kind"`) {
+		s.opening = append(s.opening[:0], s.buf[s.pos:end]...)
 	}
 }
 

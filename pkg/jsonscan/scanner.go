@@ -75,7 +75,10 @@ func (s *scanner) value(i int) (int, error) {
 	for {
 		var err error
 		if inObject {
-			if i, err = s.key(i); err != nil {
+			// Plain names and strings are most of all input, and are read without a call.
+			if end := plainRun(s.buf, i+1); end+1 < len(s.buf) && s.buf[i] == '"' && s.buf[end] == '"' && s.buf[end+1] == ':' {
+				i = end + 2
+			} else if i, err = s.key(i); err != nil {
 				return i, err
 			}
 		}
@@ -85,7 +88,11 @@ func (s *scanner) value(i int) (int, error) {
 		}
 		switch c {
 		case '"':
-			i, err = s.text(i + 1)
+			if i = plainRun(s.buf, i+1); i < len(s.buf) && s.buf[i] == '"' {
+				i++
+			} else {
+				i, err = s.text(i)
+			}
 		case '{', '[':
 			next, first := s.token(i + 1)
 			if first != c+2 { // The closing bracket is two code points after the opening one.
@@ -175,7 +182,7 @@ func plainRun(buf []byte, i int) int {
 	return i
 }
 
-// text reads a string from after its opening quote.
+// text reads the rest of a string.
 func (s *scanner) text(i int) (int, error) {
 	for {
 		i = plainRun(s.buf, i)

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"errors"
+	"net/http"
 	"strconv"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -13,14 +14,21 @@ import (
 
 var errStatus = errors.New("the field responseStatus has the wrong type: it must be a Kubernetes Status")
 
+// statusOK is the responseStatus of most events.
+const statusOK = `{"metadata":{},"code":200}`
+
+var statusOKDigest = new(parser).digestOf(statusOK, true)
+
 func (p *parser) responseStatus(r *Record) {
 	r.Status, r.Code, r.Result, p.status = "", 0, "", 0
 	if !p.expect('{', "responseStatus", "an object") {
 		return
 	}
-	start := p.Pos()
-	p.status = p.digest("", true)
-	text := p.Since(start)
+	text := p.Skip()
+	if text == statusOK {
+		r.Status, r.Code, r.Result, p.status = statusOK, http.StatusOK, ResultSuccess, statusOKDigest
+		return
+	}
 	code, outcome, ok := readPlainStatus(text)
 	if !ok {
 		// It is stored as it will be served, so that an export has the same digest.
@@ -32,8 +40,8 @@ func (p *parser) responseStatus(r *Record) {
 			return
 		}
 		text, code, outcome = string(served), status.Code, status.Status
-		p.status = p.digestOf(text, true)
 	}
+	p.status = p.digestOf(text, true)
 	r.Status, r.Code, r.Result = JSON(text), code, result(code, outcome)
 }
 

@@ -33,8 +33,8 @@ func appendSpellings(list []string, text string, isBase64 bool) []string {
 }
 
 // dump matches where kube-apiserver starts to print a rejected object or patch, or a piece of one:
-// as JSON, as Go values, as the context of a syntax error, or as a YAML scalar.
-var dump = regexp.MustCompile("[{`]|map\\[|\\.\\.\\.\\|")
+// as JSON, as a Go value, as the context of a syntax error, in hexadecimal, or as a YAML scalar or anchor.
+var dump = regexp.MustCompile(`\{|map\[[^\]]*:|\.\.\.\||\(([0-9a-f]{2}){4,}( \.\.\.)?\)|\x60|unknown anchor '`)
 
 const invalidValue = "Invalid value: "
 
