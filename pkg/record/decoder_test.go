@@ -170,7 +170,7 @@ func TestIdentity(t *testing.T) {
 	name := decode(t, fullEvent).Name()
 	for same, edits := range map[bool][][2]string{
 		true: {
-			{`"kind":"Event","apiVersion":"audit.k8s.io/v1",`, " \n"}, {`\u0026`, `&`}, {`{"n":1000,"s":"<é>"}`, `{"s":"\u003c\u00e9>", "\u006e":1.0e3}`},
+			{`"kind":"Event","apiVersion":"audit.k8s.io/v1",`, " \n"}, {`\u0026`, `&`}, {`201`, `201.0`}, {`{"n":1000,"s":"<é>"}`, `{"s":"\u003c\u00e9>", "\u006e":1.0e3}`},
 			{`"metadata":{},`, `"message":"",`}, {`{"k":["v"]}`, `{"k":["v"],"e":[]}`}, {`"future":[1]`, `"cluster":"x"`},
 			{`{"a":"b"}`, `{"kubeaudits.io/redacted":"true","a":"b"}`}, {`{"impersonationConstraint":"x"}`, `null`}, {`03:04:06.000000Z`, `04:04:06+01:00`},
 		},

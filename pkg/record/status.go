@@ -12,7 +12,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 )
 
-var errStatus = errors.New("the field responseStatus has the wrong type: it must be a Kubernetes Status")
+var errStatus = errors.New("the field responseStatus has the wrong type: it must be a Kubernetes Status, with an integer as its code")
 
 // statusOK is the responseStatus of most events.
 const statusOK = `{"metadata":{},"code":200}`
@@ -32,8 +32,7 @@ func (p *parser) responseStatus(r *Record) {
 	code, outcome, ok := readPlainStatus(text)
 	if !ok {
 		// It is stored as it will be served, so that an export has the same digest.
-		var status metav1.Status
-		err := json.Unmarshal([]byte(text), &status)
+		status, err := unmarshalStatus([]byte(text))
 		served, _ := json.Marshal(&status)
 		if err != nil {
 			p.err = cmp.Or(p.err, errStatus)
@@ -43,6 +42,22 @@ func (p *parser) responseStatus(r *Record) {
 	}
 	p.status = p.digestOf(text, true)
 	r.Status, r.Code, r.Result = JSON(text), code, result(code, outcome)
+}
+
+func unmarshalStatus(data []byte) (status metav1.Status, err error) {
+	if json.Unmarshal(data, &status) == nil {
+		return status, nil
+	}
+	// Tools that know only floats write 200.0, which a round trip turns back into 200.
+	var generic any
+	if err = json.Unmarshal(data, &generic); err == nil {
+		data, err = json.Marshal(generic)
+	}
+	status = metav1.Status{}
+	if err == nil {
+		err = json.Unmarshal(data, &status)
+	}
+	return status, err
 }
 
 // readPlainStatus reads a status without details, as nearly every event has. It reports false for another.
