@@ -33,13 +33,17 @@ func run(t *testing.T, server *servertest.Server, stdin string, args ...string) 
 
 func stored(t *testing.T, server *servertest.Server, cluster string) (names []string) {
 	t.Helper()
-	list, err := server.Clientset.AuditsV1().KubernetesAudits().List(t.Context(),
-		metav1.ListOptions{FieldSelector: "since=2000-01-01,cluster=" + cluster})
-	servertest.Must(t, err)
-	for _, item := range list.Items {
-		names = append(names, item.Name)
+	options := metav1.ListOptions{FieldSelector: "since=2000-01-01,cluster=" + cluster}
+	for {
+		list, err := server.Clientset.AuditsV1().KubernetesAudits().List(t.Context(), options)
+		servertest.Must(t, err)
+		for _, item := range list.Items {
+			names = append(names, item.Name)
+		}
+		if options.Continue = list.Continue; list.Continue == "" {
+			return names
+		}
 	}
-	return names
 }
 
 func TestImport(t *testing.T) {

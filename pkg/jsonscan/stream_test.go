@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"testing/iotest"
@@ -188,19 +189,22 @@ func TestReaderErrorIsNotABrokenRecord(t *testing.T) {
 	}
 }
 
-// FuzzStream checks that any input gives only valid objects, the same however it is read, and that a
-// line of damage does not cost the event two lines below.
+// FuzzStream checks that any input gives only valid objects, the same however it is read, and that
+// damage never silently costs the event on the next line.
 func FuzzStream(f *testing.F) {
 	for _, test := range streamTests {
 		if len(test.input) < 1000 {
 			f.Add(test.input)
 		}
 	}
+	s := jsonscan.NewStream(nil)
 	f.Fuzz(func(t *testing.T, input string) {
 		input += "\n" + event("last") + "\n"
-		whole := drain(t, jsonscan.NewStream(strings.NewReader(input)))
-		if diff := cmp.Diff(whole, drain(t, jsonscan.NewStream(iotest.OneByteReader(strings.NewReader(input))))); diff != "" {
-			t.Error(diff)
+		s.Reset(strings.NewReader(input))
+		whole := drain(t, s)
+		s.Reset(iotest.OneByteReader(strings.NewReader(input)))
+		if bytewise := drain(t, s); !slices.Equal(whole, bytewise) {
+			t.Errorf("got %q at once, and %q byte by byte", whole, bytewise)
 		}
 		if got := strings.Join(whole, " "); !strings.Contains(got, ":last") && !strings.Contains(got, ":incomplete") {
 			t.Errorf("the last event is lost: %s", got)
