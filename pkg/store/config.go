@@ -71,7 +71,8 @@ func newConnector(config Config) (*connector, error) {
 	}}
 	for _, name := range []string{c.layout.database, cmp.Or(config.Cluster, "none")} {
 		if !identifierPattern.MatchString(name) {
-			return nil, fmt.Errorf("invalid ClickHouse database or cluster name %q: use letters, digits, '_' and '-'", name)
+			// It is not quoted: in a DSN with an unescaped password, it may be a part of that.
+			return nil, errors.New("the names of the ClickHouse database and cluster may hold only letters, digits, '_' and '-'")
 		}
 	}
 	if config.Replicated && config.Cluster == "" {

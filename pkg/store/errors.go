@@ -60,20 +60,29 @@ func hasCode(err error, codes ...int32) bool {
 }
 
 // publicError logs the driver's error and returns the one of ours that stands for it.
-func publicError(ctx context.Context, operation string, err error) error {
+func (s *Store) publicError(ctx context.Context, operation string, err error) error {
 	if cause := context.Cause(ctx); cause != nil {
 		if errors.Is(cause, context.DeadlineExceeded) {
 			return ErrTimeout
 		}
 		return cause
 	}
-	klog.ErrorS(err, "ClickHouse failed", "operation", operation)
-	var exception *clickhouse.Exception
-	if !errors.As(err, &exception) {
+	public := classify(err)
+	log := func() { klog.ErrorS(err, "ClickHouse failed", "operation", operation) }
+	if errors.Is(public, ErrUnavailable) {
+		s.outageLog.Do(log) // In an outage every call fails alike.
+	} else {
+		log()
+	}
+	return public
+}
+
+func classify(err error) error {
+	if !errors.As(err, new(*clickhouse.Exception)) {
 		return ErrUnavailable
 	}
 	for public, codes := range errorsByCode {
-		if slices.Contains(codes, exception.Code) {
+		if hasCode(err, codes...) {
 			return public
 		}
 	}

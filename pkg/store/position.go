@@ -73,7 +73,7 @@ func (s *Store) awaitPosition(ctx context.Context, target int64) (int64, error) 
 		}
 		select {
 		case <-ctx.Done():
-			return 0, publicError(ctx, "position", ctx.Err())
+			return 0, s.publicError(ctx, "position", ctx.Err())
 		case <-time.After(wait):
 		}
 	}

@@ -1,8 +1,8 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"time"
 
@@ -74,7 +74,7 @@ func (s *Store) run(ctx context.Context, operation string, l lane, timeout time.
 	case l.slots <- struct{}{}:
 		defer func() { <-l.slots }()
 	case <-ctx.Done():
-		return publicError(ctx, operation, ctx.Err())
+		return s.publicError(ctx, operation, ctx.Err())
 	case <-time.After(queueTimeout):
 		return ErrBusy
 	}
@@ -82,7 +82,7 @@ func (s *Store) run(ctx context.Context, operation string, l lane, timeout time.
 	ctx, cancelTimeout := context.WithTimeout(ctx, timeout)
 	defer cancelTimeout()
 	if err := f(ctx); err != nil {
-		return publicError(ctx, operation, err)
+		return s.publicError(ctx, operation, err)
 	}
 	return nil
 }
@@ -113,7 +113,7 @@ func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) e
 			err = scan(rows)
 		}
 		// A cancelled query must never pass for a short answer.
-		return errors.Join(err, rows.Close(), rows.Err(), ctx.Err())
+		return cmp.Or(err, rows.Close(), rows.Err(), ctx.Err())
 	})
 }
 

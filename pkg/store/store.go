@@ -9,8 +9,10 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
 )
 
@@ -22,8 +24,9 @@ type Store struct {
 	conn      driver.Conn
 	lanes     lanes
 
-	health  atomic.Pointer[health]
-	density densityCache
+	health    atomic.Pointer[health]
+	density   densityCache
+	outageLog rate.Sometimes
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
@@ -39,6 +42,7 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 		return nil, err
 	}
 	s := &Store{config: config, connector: connector, layout: connector.layout, lanes: newLanes(runtime.GOMAXPROCS(0))}
+	s.outageLog.Interval = 10 * time.Second
 	// The spare connections are for the probe, and for those that the driver has yet to take back.
 	if s.conn, err = connector.pool(2*s.lanes.capacity(), connector.options.Addr...); err != nil {
 		return nil, err

@@ -118,7 +118,8 @@ func equalSQL(c query.Equal, value string) string {
 	column := columnSQL(c.Field.Column)
 	switch {
 	case c.Field.Type == query.TextList && value == "":
-		return fmt.Sprintf("empty(%s) OR has(%[1]s, '')", column)
+		// has() never finds '' in an array of LowCardinality.
+		return fmt.Sprintf("empty(%s) OR hasAny(%[1]s, [''])", column)
 	case c.Field.Type == query.TextList:
 		return fmt.Sprintf("has(%s, %s)", column, literal(value))
 	case c.IgnoreCase:

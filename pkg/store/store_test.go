@@ -1,0 +1,113 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+	"kubeaudits.io/kube-audits/pkg/query"
+)
+
+func (s *Store) runSQL(ctx context.Context, l lane, sql string) error {
+	return s.read(ctx, statement{operation: "test", lane: l, sql: sql}, func(driver.Rows) error { return nil })
+}
+
+const endless = "SELECT count() FROM system.numbers WHERE sleepEachRow(0.01) = 0 SETTINGS max_block_size = 1"
+
+func TestQueriesAreLimited(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN(), QueryTimeout: 2 * time.Second, QueryMemory: 32 << 20})
+	if err := s.runSQL(t.Context(), s.lanes.scan, endless); !errors.Is(err, ErrTimeout) {
+		t.Errorf("an endless query gave %v", err)
+	}
+	if err := s.runSQL(t.Context(), s.lanes.scan, "SELECT groupArray(number) FROM numbers(1e9)"); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("a greedy query gave %v", err)
+	}
+}
+
+func TestScansStarveNothingAndStopWhenTheirClientsLeave(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN(), QueryTimeout: time.Hour})
+	running := func() int {
+		return node.Count(t, "SELECT count() FROM system.processes WHERE query LIKE 'SELECT count() FROM system.numbers%'")
+	}
+	ctx, leave := context.WithCancel(t.Context())
+	defer leave()
+	results := make(chan error, 40)
+	for range cap(results) {
+		go func() { results <- s.runSQL(ctx, s.lanes.scan, endless) }()
+	}
+	enginetest.Eventually(t, "the scans run", func() bool { return running() == cap(s.lanes.scan.slots) })
+
+	mustDo(t, s.Insert(t.Context(), recordsAt(time.Now())))
+	if entries, err := s.Find(t.Context(), query.All(), Slice{Limit: 50}); len(entries) != 1 || err != nil {
+		t.Errorf("a first page has %d records, %v", len(entries), err)
+	}
+
+	pid := node.PID()
+	leave()
+	for range cap(results) {
+		if err := <-results; !errors.Is(err, context.Canceled) {
+			t.Errorf("a scan ended with %v", err)
+		}
+	}
+	enginetest.Eventually(t, "ClickHouse has stopped them", func() bool { return running() == 0 })
+	if node.PID() != pid {
+		t.Error("ClickHouse crashed")
+	}
+}
+
+func TestRetentionDropsWholeDaysAndCanBeChanged(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	noon := time.Now().UTC().Truncate(24 * time.Hour).Add(12 * time.Hour)
+	day := func(ago int) time.Time { return noon.AddDate(0, 0, -ago) }
+	mustDo(t, openStore(t, Config{DSN: node.DSN()}).Insert(t.Context(), recordsAt(day(1), day(5).Add(-time.Hour), day(6), day(400))))
+	for _, step := range []struct {
+		since time.Time
+		left  int
+	}{{day(100), 3}, {day(5), 2}} {
+		s := openStore(t, Config{DSN: node.DSN(), Retention: time.Since(step.since)})
+		enginetest.Eventually(t, fmt.Sprint(step.left, " records are left"), func() bool {
+			return node.Count(t, "SELECT count() FROM kube_audits.events") == step.left
+		})
+		if _, err := s.PositionFrom(t.Context(), step.since.Add(-time.Hour).UnixNano()); !errors.Is(err, ErrPositionGone) {
+			t.Errorf("a position before the retention gave %v", err)
+		}
+	}
+}
+
+func TestEachRecordOfALargeInsertHasItsOwnPosition(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN()})
+	records := recordsAt(slices.Repeat([]time.Time{time.Now(), time.Now().AddDate(0, 0, -1)}, 2000)...)
+	for _, r := range records {
+		r.RequestURI = strings.Repeat("x", 4000)
+	}
+	mustDo(t, s.Insert(t.Context(), records))
+	if got := node.Count(t, "SELECT uniqExact(minus_arrival) FROM kube_audits.events"); got != len(records) {
+		t.Errorf("%d records have %d positions", len(records), got)
+	}
+}
+
+func TestRecordsStampedByAClockThatWasWrongAreNotHidden(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN()})
+	node.Exec(t, fmt.Sprintf("INSERT INTO kube_audits.events (time_us, id, minus_arrival) SETTINGS insert_allow_materialized_columns = 1 SELECT 1e15, 1, %d",
+		-time.Now().Add(time.Hour).UnixNano()))
+	if got := len(readAll(t, s)); got != 1 {
+		t.Errorf("%d records are listed", got)
+	}
+}
