@@ -3,7 +3,7 @@ export CGO_ENABLED = 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
-.PHONY: build run test e2e verify generate clean
+.PHONY: bench build run test e2e verify generate clean
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -16,6 +16,9 @@ test: ## Unit and integration tests, on the real embedded ClickHouse
 
 e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS goes to go test
 	hack/e2e.sh $(ARGS)
+
+bench: build ## Compare with VictoriaLogs; ARGS='-help' lists the options
+	hack/bench.sh $(ARGS)
 
 verify: ## Formatting, lint, types, generated code and go.mod
 	hack/lint.sh

@@ -17,3 +17,10 @@ build_module() {
   fi
   echo "$out"
 }
+
+# build_release PACKAGE VERSION builds a released program, unless the cache has it, and prints its path.
+build_release() {
+  local out=$CACHE/${1##*/}-$2
+  [[ -x $out/${1##*/} ]] || GOBIN=$out go install "$1@$2" >&2 || return
+  echo "$out/${1##*/}"
+}

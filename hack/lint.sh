@@ -3,8 +3,6 @@
 set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 
-version=v2.15.0
-bin=$CACHE/golangci-lint-$version
-[[ -x $bin/golangci-lint ]] || GOBIN=$bin go install "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$version"
+linter=$(build_release github.com/golangci/golangci-lint/v2/cmd/golangci-lint v2.15.0)
 cd "$ROOT"
-"$bin/golangci-lint" run --allow-serial-runners "${@:-./...}"
+"$linter" run --allow-serial-runners "${@:-./...}"

@@ -1,0 +1,144 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+)
+
+const (
+	senders     = 4
+	batchEvents = 10_000
+)
+
+// system is what both sides can do.
+type system interface {
+	ingest(ctx context.Context, events []byte) error
+	// flush makes all that was ingested visible.
+	flush(ctx context.Context) error
+	// query returns when the whole answer is received. Decoding it is left for later, off the clock.
+	query(ctx context.Context, q question) (decode func() (answer, error), err error)
+}
+
+// load sends a period, and returns the events per second until all can be counted, and their mean size.
+func (b *bench) load(ctx context.Context, s system, p period) (rate, eventBytes float64, err error) {
+	start := time.Now()
+	var next, sent atomic.Int64
+	group, sending := errgroup.WithContext(ctx)
+	for range senders {
+		group.Go(func() error {
+			var events []byte
+			for from := 0; ; {
+				if from = int(next.Add(batchEvents)) - batchEvents; from >= p.events {
+					return nil
+				}
+				events = b.world.appendEvents(events[:0], p, from, batchEvents)
+				sent.Add(int64(len(events)))
+				err := s.ingest(sending, events)
+				for attempt := 0; errors.Is(err, errBusy) && attempt < 100; attempt++ {
+					err = s.ingest(sending, events)
+				}
+				if err != nil {
+					return err
+				}
+			}
+		})
+	}
+	if err := errors.Join(group.Wait(), s.flush(ctx)); err != nil {
+		return 0, 0, err
+	}
+	err = retry(ctx, func() error { return expectCount(ctx, s, p) })
+	return float64(p.events) / time.Since(start).Seconds(), float64(sent.Load()) / float64(p.events), err
+}
+
+func expectCount(ctx context.Context, s system, p period) error {
+	a, _, err := timeQuery(ctx, s, question{shape: newestWithTotal, start: p.start, end: p.end(), logsQL: "*"})
+	if err == nil && a.total != p.events {
+		return fmt.Errorf("%d events were sent, and %d are counted", p.events, a.total)
+	}
+	return err
+}
+
+func timeQuery(ctx context.Context, s system, q question) (answer, time.Duration, error) {
+	start := time.Now()
+	decode, err := s.query(ctx, q)
+	took := time.Since(start)
+	if err != nil {
+		return answer{}, 0, err
+	}
+	a, err := decode()
+	return a, took, err
+}
+
+// percentile returns milliseconds.
+func percentile(times []time.Duration, p int) float64 {
+	slices.Sort(times)
+	return times[len(times)*p/100].Seconds() * 1000
+}
+
+func (b *bench) compareIngest(ctx context.Context) error {
+	var ourRate, peerRate, size float64
+	ourMemory, err := b.ours.peakMemory(func() (err error) {
+		ourRate, size, err = b.load(ctx, b.ours, b.week)
+		return err
+	})
+	if err != nil {
+		return err
+	} else if err := b.ours.awaitQuiet(ctx, b.quiet); err != nil {
+		return err
+	}
+	peerMemory, err := b.peer.peakMemory(func() (err error) {
+		peerRate, _, err = b.load(ctx, b.peer, b.week)
+		return err
+	})
+	if err != nil {
+		return err
+	} else if err := errors.Join(b.peer.merge(ctx), b.peer.awaitQuiet(ctx, 10*time.Second)); err != nil {
+		return err
+	}
+	b.ingestRate = ourRate
+	fmt.Printf("%d events of %.0f bytes over 7 days, seed %d; medians of %d.\n\n", b.week.events, size, b.world.seed, b.repeats)
+	printHeader()
+	printRatio("Ingest until queryable, events/s", ourRate, peerRate, atLeast(1.25))
+	perEvent := func(s *service) float64 { return float64(s.diskBytes()) / float64(b.week.events) }
+	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.8))
+	printMemory("Peak memory at full ingest, MB", ourMemory, fmt.Sprintf("%.0f", peerMemory[0]))
+	return nil
+}
+
+func (b *bench) compareQueries(ctx context.Context) error {
+	var ourLogs, peerLogs float64
+	all := kinds()
+	for _, k := range all {
+		times := make([][]time.Duration, 2)
+		// The first round warms both up, and is not counted.
+		for round := range b.repeats + 1 {
+			q := k.ask(b.world, b.week, b.random)
+			var answers []answer
+			for i, s := range []system{b.ours, b.peer} {
+				a, took, err := timeQuery(ctx, s, q)
+				if err != nil {
+					return fmt.Errorf("%s: %w", k.name, err)
+				}
+				if answers = append(answers, a); round > 0 {
+					times[i] = append(times[i], took)
+				}
+			}
+			if answers[0].total != answers[1].total || !slices.Equal(answers[0].rows, answers[1].rows) {
+				return fmt.Errorf("%s: the answers to %+v differ:\n%v\n%v", k.name, q, answers[0], answers[1])
+			}
+		}
+		ourTime, peerTime := percentile(times[0], 50), percentile(times[1], 50)
+		ourLogs, peerLogs = ourLogs+math.Log(ourTime), peerLogs+math.Log(peerTime)
+		printRatio(k.name+", ms", ourTime, peerTime, atMost(1.5))
+	}
+	n := float64(len(all))
+	printRatio("**Query time, geometric mean, ms**", math.Exp(ourLogs/n), math.Exp(peerLogs/n), atMost(0.5))
+	return nil
+}
