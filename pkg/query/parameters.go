@@ -39,6 +39,7 @@ var parameters = []parameter{
 	{names: []string{"operation_type"}, apply: anyOf(ignoringCase("verb"))},
 	{names: []string{"source_ip"}, apply: anyOf(fromNetwork)},
 	{names: []string{"response_status"}, apply: anyOf(resultIs)},
+	{names: []string{filterParameter}, apply: (*parser).filters},
 }
 
 // kubernetesParameters are read by the API machinery, which would take the first of several.

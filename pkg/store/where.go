@@ -108,6 +108,8 @@ func conditionSQL(condition query.Condition) string {
 		return networkSQL(c.Prefix)
 	case query.HasLabel:
 		return hasLabelSQL(c.Field)
+	case *query.Term:
+		return termSQL(c)
 	case query.LabelBeyond:
 		return labelBeyondSQL(c)
 	}
