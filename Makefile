@@ -7,6 +7,7 @@ LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+	ln -sf kubectl-audits bin/kubectl_complete-audits
 
 run: build ## Serve the sample log with no cluster; ARGS adds flags
 	bin/kube-audits standalone --data-dir .data --import artifacts/sample-audit.jsonl $(ARGS)

@@ -3,6 +3,7 @@ package plugin
 
 import (
 	"fmt"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"k8s.io/cli-runtime/pkg/genericclioptions"
@@ -20,16 +21,31 @@ type environment struct {
 // NewCommand returns the root command. The caller prints the error that it ends with.
 func NewCommand(streams genericiooptions.IOStreams) *cobra.Command {
 	root := &cobra.Command{
-		Use:           "kubectl-audits",
-		Short:         "Who did what in a Kubernetes cluster, and when",
-		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl audits"},
-		SilenceUsage:  true,
-		SilenceErrors: true,
+		Use:   "kubectl-audits",
+		Short: "Who did what in a Kubernetes cluster, and when",
+		Long: `Who did what in a Kubernetes cluster, and when.
+
+The commands read the trail of all clusters. With -n they read that of one namespace of the host cluster,
+which a tenant may do. The namespace in the kubeconfig is never used.`,
+		Example: `  kubectl audits search --since 1h --failed
+  kubectl audits history deploy/web -n shop
+  kubectl audits top user --since 24h
+  kubectl audits rbac --serviceaccount shop/ci`,
+		// kubectl completes a plugin by running kubectl_complete-audits, and needs no script from it.
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+		Annotations:       map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl audits"},
+		SilenceUsage:      true,
+		SilenceErrors:     true,
 	}
 	root.SetIn(streams.In)
 	root.SetOut(streams.Out)
 	root.SetErr(streams.ErrOut)
+	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{.InheritedFlags.FlagUsages | trimTrailingWhitespaces}}",
+		`  -n, --namespace, --context, --kubeconfig and the others that "kubectl audits --help" lists`, 1))
 	env := &environment{IOStreams: streams, kubeconfig: addKubeconfigFlags(root)}
+	complete(root, "namespace", env.completeNamespaces)
+	complete(root, "context", env.completeContexts)
+	root.AddCommand(newSearchCommand(env), newHistoryCommand(env), newTopCommand(env), newRBACCommand(env))
 	root.AddCommand(newVersionCommand(env))
 	return root
 }
@@ -40,6 +56,7 @@ func addKubeconfigFlags(root *cobra.Command) *genericclioptions.ConfigFlags {
 	config, flags := genericclioptions.NewConfigFlags(true), root.PersistentFlags()
 	config.AuthInfoName, config.ClusterName = nil, nil
 	config.AddFlags(flags)
+	flags.Lookup("namespace").Usage = "Read the host cluster's trail of this namespace, as its tenants may"
 	config.AuthInfoName = flags.String("kubeconfig-user", "", "The name of the kubeconfig user to use (kubectl's --user)")
 	config.ClusterName = flags.String("kubeconfig-cluster", "", "The name of the kubeconfig cluster to use (kubectl's --cluster)")
 	return config

@@ -1,0 +1,76 @@
+package plugin
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/aymanbagabas/go-udiff"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
+)
+
+// noise changes with every write, or repeats the change itself.
+var noise = [][]string{
+	{"metadata", "managedFields"}, {"metadata", "resourceVersion"}, {"metadata", "generation"}, {"metadata", "selfLink"},
+	{"metadata", "creationTimestamp"}, {"metadata", "annotations", "kubectl.kubernetes.io/last-applied-configuration"},
+}
+
+func objectYAML(o object, skipStatus bool) (string, error) {
+	if o == nil {
+		return "", nil
+	}
+	o = runtime.DeepCopyJSON(o)
+	for _, path := range noise {
+		unstructured.RemoveNestedField(o, path...)
+	}
+	if len(fieldOf[object](o, "metadata", "annotations")) == 0 {
+		unstructured.RemoveNestedField(o, "metadata", "annotations")
+	}
+	if status, ok := o["status"].(object); skipStatus || ok && len(status) == 0 {
+		delete(o, "status")
+	}
+	return toYAML(o)
+}
+
+// diffObjects is a unified diff of the YAML, with a path in place of the line numbers of each hunk.
+func diffObjects(before, after object, skipStatus bool) (string, error) {
+	const contextLines = 2
+	from, err := objectYAML(before, skipStatus)
+	if err != nil {
+		return "", err
+	}
+	to, err := objectYAML(after, skipStatus)
+	if err != nil {
+		return "", err
+	}
+	diff, err := udiff.ToUnifiedDiff("", "", from, udiff.Lines(from, to), contextLines)
+	marks := map[udiff.OpKind]string{udiff.Delete: "- ", udiff.Insert: "+ ", udiff.Equal: "  "}
+	lines := strings.Split(from, "\n")
+	var out strings.Builder
+	for _, hunk := range diff.Hunks {
+		lead := slices.IndexFunc(hunk.Lines, func(line udiff.Line) bool { return line.Kind != udiff.Equal })
+		if from != "" && lead >= 0 {
+			above := lines[:min(len(lines), hunk.FromLine-1+lead)]
+			out.WriteString(strings.TrimSpace("@@ "+yamlPath(above, hunk.Lines[lead].Content)) + "\n")
+		}
+		for _, line := range hunk.Lines {
+			out.WriteString(marks[line.Kind] + line.Content)
+		}
+	}
+	return out.String(), err
+}
+
+// yamlPath returns the keys that a line is under, given the lines above it.
+func yamlPath(above []string, line string) string {
+	indent := func(line string) int { return len(line) - len(strings.TrimLeft(line, " -")) }
+	var keys []string
+	depth := indent(line)
+	for _, candidate := range slices.Backward(above) {
+		if n := indent(candidate); n < depth && candidate != "" {
+			key, _, _ := strings.Cut(candidate[n:]+" ", ": ")
+			keys, depth = append(keys, key), n
+		}
+	}
+	slices.Reverse(keys)
+	return strings.Join(keys, ".")
+}

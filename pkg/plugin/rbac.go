@@ -1,0 +1,106 @@
+package plugin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/api/validation/path"
+
+	"kubeaudits.io/kube-audits/pkg/printable"
+)
+
+type rbac struct {
+	*environment
+	scope
+	user, account, roleName, output        string
+	includeDenied, includeDefault, anyName bool
+}
+
+func newRBACCommand(env *environment) *cobra.Command {
+	r := &rbac{environment: env}
+	command := &cobra.Command{
+		Use:   "rbac (--user USER | --serviceaccount NAMESPACE/NAME)",
+		Short: "Write the smallest roles that cover what someone did",
+		Long: `Write the smallest Roles, ClusterRole and bindings that allow what a user or service account did.
+
+Requests that others made as the subject count as the subject's. For those that it made as someone else,
+it gets the right to impersonate them. The trail knows only what the audit policy logs, so read the result
+before you apply it.`,
+		Example: `  # What does this service account really need?
+  kubectl audits rbac --serviceaccount shop/ci --since 30d
+
+  # Let a new controller do what it has been denied, whatever the objects are called
+  kubectl audits rbac --serviceaccount shop/operator --include-denied --any-name > roles.yaml`,
+		Args: cobra.NoArgs,
+		RunE: func(command *cobra.Command, _ []string) error { return r.run(command.Context()) },
+	}
+	r.addFlags(command, env)
+	flags := command.Flags()
+	flags.StringVar(&r.user, "user", "", "The subject is this `user`")
+	flags.StringVar(&r.account, "serviceaccount", "", "The subject is this service account, as `NAMESPACE/NAME`")
+	flags.StringVar(&r.roleName, "role-name", "", "The `name` of the roles and bindings (default: audited:SUBJECT)")
+	flags.BoolVar(&r.anyName, "any-name", false, "Allow all objects of a resource, not only those that the subject named")
+	flags.BoolVar(&r.includeDenied, "include-denied", false, "Also allow the requests that were denied")
+	flags.BoolVar(&r.includeDefault, "include-default", false, "Also allow what Kubernetes lets every user do: discovery and self-reviews")
+	command.MarkFlagsMutuallyExclusive("user", "serviceaccount")
+	addOutputFlag(command, &r.output, "yaml", "json")
+	complete(command, "user", env.completeField("user.username"))
+	complete(command, "serviceaccount", env.completeServiceAccounts)
+	return command
+}
+
+func (r *rbac) run(ctx context.Context) (err error) {
+	if r.account != "" {
+		if r.user, err = serviceAccountUser(r.account); err != nil {
+			return err
+		}
+	}
+	if r.user == "" {
+		return errors.New("name the subject with --user or --serviceaccount")
+	}
+	if problems := path.IsValidPathSegmentName(r.roleName); len(problems) > 0 {
+		return fmt.Errorf("--role-name %s", problems[0])
+	}
+	in, err := r.open(r.environment)
+	if err != nil {
+		return err
+	}
+	u := &usage{rbac: r, in: in, needed: map[permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
+	if err := u.collect(ctx); err != nil {
+		return err
+	}
+	remarks := slices.Sorted(maps.Keys(u.remarks))
+	if len(u.needed) == 0 {
+		return errors.New(strings.Join(append([]string{fmt.Sprintf("no requests of %s that need a role are recorded %s.", r.user, in.extent)}, remarks...), " "))
+	}
+	head := fmt.Sprintf("What %s did %s, as far as the audit policy logs it.", r.user, in.extent)
+	return r.print(append([]string{head}, remarks...), roleObjects(cmp.Or(r.roleName, defaultRoleName(r.user)), r.user, u.needed))
+}
+
+// print puts the remarks where they stay with the roles, if the format has comments.
+func (r *rbac) print(remarks []string, objects []any) error {
+	if r.output == "json" {
+		r.notef("%s", strings.Join(remarks, " "))
+		return printData(r.Out, r.output, object{"apiVersion": "v1", "kind": "List", "items": objects})
+	}
+	var text strings.Builder
+	for _, remark := range remarks {
+		text.WriteString("# " + printable.Line(remark) + "\n")
+	}
+	for _, o := range objects {
+		document, err := toYAML(o)
+		if err != nil {
+			return err
+		}
+		text.WriteString("---\n" + document)
+	}
+	_, err := io.WriteString(r.Out, text.String())
+	return err
+}

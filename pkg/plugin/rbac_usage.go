@@ -1,0 +1,145 @@
+package plugin
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"net/url"
+	"slices"
+	"strings"
+
+	rbacv1 "k8s.io/api/rbac/v1"
+	"k8s.io/apimachinery/pkg/util/validation"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/query"
+)
+
+const (
+	deniedFilter = `responseStatus.code in [401, 403]`
+	// A 400 or a 429 can come before authorization, and then says nothing about the subject's rights.
+	allowedFilter = `!(responseStatus.code in [0, 401, 403]) && ` +
+		`(!(responseStatus.code in [400, 429]) || annotations["authorization.k8s.io/decision"] == "allow")`
+)
+
+// usage collects the permissions that a subject used.
+type usage struct {
+	*rbac
+	in       *inquiry
+	needed   map[permission]bool
+	clusters map[string]bool
+	remarks  map[string]bool
+}
+
+func (u *usage) remarkf(format string, args ...any) {
+	u.remarks[fmt.Sprintf(format, args...)] = true
+}
+
+func (u *usage) collect(ctx context.Context) error {
+	// A request is authorized as the impersonated user, if there is one.
+	own := u.in.filter(fmt.Sprintf(`impersonatedUser.username == %[1]q || user.username == %[1]q && !has(impersonatedUser.username)`, u.user))
+	counts := allowedFilter
+	if u.includeDenied {
+		counts = "(" + allowedFilter + ") || " + deniedFilter
+		u.remarkf("Requests that were denied are allowed too.")
+	} else if denied, err := u.in.summarize(ctx, own.filter(deniedFilter), 1, "result"); err != nil {
+		return err
+	} else if n := largest(denied.Items); n > 0 {
+		u.remarkf("Left out: %s (--include-denied).", counted(int(n), "denied request"))
+	}
+	if u.in.namespace != "" || u.targetNamespace != "" {
+		u.remarkf("PARTIAL: requests outside this namespace were not looked at.")
+	}
+	if err := u.collectRequests(ctx, own.filter(counts)); err != nil {
+		return err
+	}
+	return u.collectImpersonations(ctx)
+}
+
+// groups fails where the server's answer is cut, or is about more than one cluster.
+func (u *usage) groups(ctx context.Context, q question, by ...string) ([]auditsv1.AuditSummary, error) {
+	list, err := u.in.summarize(ctx, q, query.MaxGroups, append(by, "cluster")...)
+	if err != nil {
+		return nil, err
+	}
+	for _, item := range list.Items {
+		u.clusters[item.Values["cluster"]] = true
+	}
+	if len(u.clusters) > 1 {
+		return nil, fmt.Errorf("%s has made requests in the clusters %s, and roles are for one; choose with --cluster",
+			u.user, strings.Join(slices.Sorted(maps.Keys(u.clusters)), ", "))
+	}
+	if list.Truncated {
+		return nil, fmt.Errorf("%s has made more than %d different requests, so the roles would be incomplete; use --any-name, or a shorter time range",
+			u.user, query.MaxGroups)
+	}
+	return list.Items, nil
+}
+
+func (u *usage) collectRequests(ctx context.Context, q question) error {
+	by := []string{"verb", "objectRef.apiGroup", "objectRef.resource", "objectRef.subresource", "objectRef.namespace", "nonResourceURL"}
+	byName := by
+	if !u.anyName {
+		byName = append(slices.Clone(by), "objectRef.name")
+	}
+	// The record of a create has the name from the body, which authorization never saw.
+	const unnamed = `verb == "create" && objectRef.subresource == ""`
+	parts := []struct {
+		filter string
+		by     []string
+		verb   string
+	}{
+		{filter: unnamed, by: by},
+		{filter: "!(" + unnamed + ")", by: byName},
+		// An update or a server-side apply that creates the object is authorized as a create too.
+		{filter: `responseStatus.code == 201 && verb in ["update", "patch"]`, by: byName, verb: "create"},
+		// So is a stream to a pod that starts as the GET of a WebSocket.
+		{filter: `verb == "get" && objectRef.apiGroup == "" && objectRef.resource == "pods" && objectRef.subresource in ["exec", "attach", "portforward"]`,
+			by: byName, verb: "create"},
+	}
+	for _, part := range parts {
+		groups, err := u.groups(ctx, q.filter(part.filter), part.by...)
+		if err != nil {
+			return err
+		}
+		for _, group := range groups {
+			p := permissionOf(group.Values)
+			if part.verb != "" {
+				p.verb = part.verb
+			}
+			u.need(p)
+		}
+	}
+	return nil
+}
+
+func permissionOf(values map[string]string) permission {
+	if values["objectRef.resource"] == "" {
+		path := values["nonResourceURL"]
+		if unescaped, err := url.PathUnescape(path); err == nil {
+			path = unescaped
+		}
+		return permission{verb: values["verb"], path: path}
+	}
+	return permission{
+		verb: values["verb"], namespace: values["objectRef.namespace"], group: values["objectRef.apiGroup"], name: values["objectRef.name"],
+		resource: strings.TrimSuffix(values["objectRef.resource"]+"/"+values["objectRef.subresource"], "/"),
+	}
+}
+
+func (u *usage) need(p permission) {
+	switch {
+	case strings.Contains(p.verb+p.group+p.resource, "*") || strings.HasSuffix(p.path, "*"):
+		// Anyone can ask for the resource "*" and get a 404. In a rule it would mean everything.
+		u.remarkf("Left out: %s, which RBAC would read as a wildcard.", p)
+	case p.verb == "" || p.resource == "" && !strings.HasPrefix(p.path, "/") || p.namespace != "" && len(validation.IsDNS1123Label(p.namespace)) > 0:
+		u.remarkf("Left out: %s, which no role can express.", p)
+	case p.isDefault() && !u.includeDefault:
+		u.remarkf("Left out: discovery and self-reviews, which Kubernetes allows every user (--include-default).")
+	default:
+		u.needed[p] = true
+		if p.group == rbacv1.GroupName && slices.Contains([]string{"create", "update", "patch"}, p.verb) {
+			u.remarkf("To write roles or bindings, the subject also needs the rights in them, or escalate or bind. The trail does not show which.")
+		}
+	}
+}
