@@ -29,6 +29,9 @@ func (g *generator) appendBodies(out []byte, e *event) []byte {
 			`{"type":"ContainersReady","status":"True","lastProbeTime":null,"lastTransitionTime":%[1]q}],"hostIP":%q,"podIP":%q,"containerStatuses":[{"name":"app",`+
 			`"state":{"running":{"startedAt":%[1]q}},"ready":true,"restartCount":%[4]d,"containerID":"containerd://%[5]s","started":true}],"qosClass":"Burstable"}`,
 			now, e.pod.node.address, e.pod.address, g.random.IntN(3), e.pod.uid)
+		if e.level() == "Request" {
+			return fmt.Appendf(out, `,"requestObject":{"metadata":{"uid":%q},%s}`, e.uid, status)
+		}
 		return fmt.Appendf(out, `,"requestObject":{"metadata":{"uid":%q},%s},"responseObject":{"kind":"Pod","apiVersion":"v1",%s,"spec":%s,%[2]s}`, e.uid, status, metadata, l.specJSON)
 	case "deployments":
 		replicas := 1 + g.random.IntN(12)

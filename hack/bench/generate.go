@@ -32,6 +32,17 @@ type event struct {
 	pod                                   *pod
 }
 
+// level is as in the usual policies, which keep no response for the status reports of nodes.
+func (e *event) level() string {
+	switch {
+	case !e.bodies:
+		return "Metadata"
+	case e.pod != nil && e.actor == e.pod.node:
+		return "Request"
+	}
+	return "RequestResponse"
+}
+
 type generator struct {
 	*world
 	random *rand.Rand
@@ -139,11 +150,8 @@ func appendTime(out []byte, t time.Time) []byte {
 }
 
 func (g *generator) appendEvent(out []byte, e *event) []byte {
-	level, decision, reason := "Metadata", "allow", e.actor.reason
-	if e.bodies {
-		level = "RequestResponse"
-	}
-	out = appendUUID(appendAll(out, `{"kind":"Event","apiVersion":"audit.k8s.io/v1","level":"`, level, `","auditID":"`), g.random)
+	decision, reason := "allow", e.actor.reason
+	out = appendUUID(appendAll(out, `{"kind":"Event","apiVersion":"audit.k8s.io/v1","level":"`, e.level(), `","auditID":"`), g.random)
 	out = appendURI(append(out, `","stage":"ResponseComplete","requestURI":"`...), e)
 	out = appendAll(out, `","verb":"`, e.verb, `",`, e.actor.identityJSON)
 	if e.resource != "" {

@@ -47,10 +47,9 @@ func newWorld(seed uint64) *world {
 	w := &world{seed: seed}
 	for i := range 200 {
 		address := fmt.Sprintf("10.0.%d.%d", i/50, 10+i%50)
-		name := fmt.Sprintf("ip-10-0-%d-%d.internal", i/50, 10+i%50)
+		name := fmt.Sprintf("node-%s", appendHex(nil, random, 4))
 		w.nodes = append(w.nodes, newActor(random, name, address, fmt.Sprintf(
-			`{"username":"system:node:%s","groups":["system:nodes","system:authenticated"],"extra":{"authentication.kubernetes.io/credential-id":["X509SHA256=%s"]}}`,
-			name, appendHex(nil, random, 64)), "kubelet/v1.37.2 (linux/amd64) kubernetes/5c6e2a1", ""))
+			`{"username":"system:node:%s","groups":["system:nodes","system:authenticated"]}`, name), "kubelet/v1.37.2 (linux/amd64) kubernetes/5c6e2a1", ""))
 	}
 	for i, name := range controllerNames {
 		w.controllers = append(w.controllers, newActor(random, name+"-controller", fmt.Sprintf("10.1.0.%d", 10+i), fmt.Sprintf(
@@ -61,7 +60,8 @@ func newWorld(seed uint64) *world {
 	for i := range 300 {
 		name, team := fmt.Sprintf("user%03d@example.com", i), pick(random, teams)
 		w.people = append(w.people, newActor(random, name, fmt.Sprintf("172.16.%d.%d", i/200, 20+i%200),
-			fmt.Sprintf(`{"username":%q,"groups":["team-%s","system:authenticated"]}`, name, team),
+			fmt.Sprintf(`{"username":%q,"groups":["team-%s","system:authenticated"],"extra":{"authentication.kubernetes.io/credential-id":["JTI=%s"]}}`,
+				name, team, appendUUID(nil, random)),
 			fmt.Sprintf("kubectl/v1.%d.%d (darwin/arm64) kubernetes/9d1b7f4", 35+random.IntN(3), random.IntN(4)),
 			fmt.Sprintf(`RBAC: allowed by RoleBinding \"developers\" of ClusterRole \"edit\" to Group \"team-%s\"`, team)))
 	}
