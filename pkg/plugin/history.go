@@ -125,7 +125,7 @@ func (h *history) run(ctx context.Context, args []string) error {
 		return err
 	}
 	if more {
-		h.notef("These come from the newest %d requests, and there are older ones. Use --limit 0, or --skip-status.", h.limit)
+		h.notef("There are older requests than these. Use --limit 0, or --skip-status.")
 	} else if len(histories) == 0 {
 		h.notef("No changes to %s/%s are recorded %s.", resource, name, in.extent)
 		if err := h.noteSweeps(ctx, in); err != nil {

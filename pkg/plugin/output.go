@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/cli-runtime/pkg/genericclioptions"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
@@ -123,8 +124,12 @@ func templateRenderer(output string) (func(*auditsv1.KubernetesAudit) (string, e
 	}
 	printer, err := genericclioptions.NewKubeTemplatePrintFlags().ToPrinter(output)
 	return func(r *auditsv1.KubernetesAudit) (string, error) {
+		plain, err := toPlain(r)
+		if err != nil {
+			return "", err
+		}
 		var text strings.Builder
-		err := printer.PrintObj(r, &text)
+		err = printer.PrintObj(&unstructured.Unstructured{Object: printableValue(plain).(object)}, &text)
 		return printableLines(strings.TrimSuffix(text.String(), "\n")) + "\n", err
 	}, err
 }

@@ -60,13 +60,37 @@ func toJSON(value any, prefix, indent string) (string, error) {
 	return out.String(), nil
 }
 
-// toYAML is safe for a terminal in the same way as toJSON.
-func toYAML(value any) (string, error) {
-	var plain any
+// toPlain returns the maps, lists and scalars of a value's JSON.
+func toPlain(value any) (plain any, err error) {
 	data, err := json.Marshal(value)
 	if err == nil {
 		err = kjson.Unmarshal(data, &plain)
 	}
+	return plain, err
+}
+
+// printableValue applies printable.Line to every string of a plain value.
+func printableValue(value any) any {
+	switch v := value.(type) {
+	case string:
+		return printable.Line(v)
+	case []any:
+		for i := range v {
+			v[i] = printableValue(v[i])
+		}
+	case object:
+		escaped := make(object, len(v))
+		for key := range v {
+			escaped[printable.Line(key)] = printableValue(v[key])
+		}
+		return escaped
+	}
+	return value
+}
+
+// toYAML is safe for a terminal in the same way as toJSON.
+func toYAML(value any) (string, error) {
+	plain, err := toPlain(value)
 	if err != nil {
 		return "", err
 	}
