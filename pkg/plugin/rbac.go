@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	"k8s.io/apimachinery/pkg/api/validation/path"
+	"k8s.io/apimachinery/pkg/api/validate/content"
 
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
@@ -65,7 +65,7 @@ func (r *rbac) run(ctx context.Context) (err error) {
 	if r.user == "" {
 		return errors.New("name the subject with --user or --serviceaccount")
 	}
-	if problems := path.IsValidPathSegmentName(r.roleName); len(problems) > 0 {
+	if problems := content.IsPathSegmentName(r.roleName); len(problems) > 0 {
 		return fmt.Errorf("--role-name %s", problems[0])
 	}
 	in, err := r.open(r.environment)

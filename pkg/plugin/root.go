@@ -31,11 +31,9 @@ which a tenant may do. The namespace in the kubeconfig is never used.`,
   kubectl audits history deploy/web -n shop
   kubectl audits top user --since 24h
   kubectl audits rbac --serviceaccount shop/ci`,
-		// kubectl completes a plugin by running kubectl_complete-audits, and needs no script from it.
-		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
-		Annotations:       map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl audits"},
-		SilenceUsage:      true,
-		SilenceErrors:     true,
+		Annotations:   map[string]string{cobra.CommandDisplayNameAnnotation: "kubectl audits"},
+		SilenceUsage:  true,
+		SilenceErrors: true,
 	}
 	root.SetIn(streams.In)
 	root.SetOut(streams.Out)
