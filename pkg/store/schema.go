@@ -115,7 +115,7 @@ func createTables(l layout) []string {
 	}
 	if l.cluster != "" {
 		// Copies of a record have one id, so they meet on one shard and are merged there.
-		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s AS %s\nENGINE = Distributed('%s', '%s', 'events', id)",
+		statements = append(statements, fmt.Sprintf("CREATE TABLE IF NOT EXISTS %s AS %s\nENGINE = Distributed('%s', '%s', 'events', toUInt64(id))",
 			l.events(), l.local(), l.cluster, l.database))
 	}
 	return statements
