@@ -1,0 +1,82 @@
+# Without the Prometheus Operator, this makes a plain rule file:  sed '1,/^spec:/d' rules.yaml
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  name: kube-audits
+  namespace: kube-audits
+spec:
+  groups:
+    - name: kube-audits
+      rules:
+        - alert: KubeAuditsDown
+          expr: absent(up{job="kube-audits"} == 1)
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: No replica of kube-audits answers.
+            description: Webhooks drop their events after about 90 seconds, and no namespace of the host can be deleted.
+
+        # Leave out the clusters that you only import, as in {cluster!~"eks-.*"}.
+        - alert: KubeAuditsClusterSilent
+          expr: time() - max by (cluster) (kube_audits_last_event_timestamp_seconds) > 900
+          for: 1m
+          labels: {severity: critical}
+          annotations:
+            summary: The cluster {{ $labels.cluster }} has sent no audit event for {{ $value | humanizeDuration }}.
+            description: Look for webhook errors in the log of its kube-apiserver.
+
+        - alert: KubeAuditsClickHouseDown
+          expr: kube_audits_clickhouse_up == 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} cannot use ClickHouse."
+            description: Queries fail and events go to the spool. The server's log gives the cause.
+
+        - alert: KubeAuditsSpoolGrowing
+          expr: kube_audits_spool_age_seconds > 300 and delta(kube_audits_spool_bytes[5m]) > 0
+          for: 1m
+          labels: {severity: warning}
+          annotations:
+            summary: The spool of {{ $labels.instance }} is growing.
+            description: Its events are safe, but cannot be queried until ClickHouse takes them.
+
+        - alert: KubeAuditsSpoolNearlyFull
+          expr: kube_audits_spool_bytes / kube_audits_spool_limit_bytes > 0.75
+          labels: {severity: critical}
+          annotations:
+            summary: The spool of {{ $labels.instance }} is {{ $value | humanizePercentage }} full.
+            description: A full spool refuses events. Bring ClickHouse back, or raise --spool-limit.
+
+        - alert: KubeAuditsSpoolDamaged
+          expr: kube_audits_spool_damaged_files > 0
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} has set aside spool files that it could not read whole."
+            description: Some events may be missing. Import the log files of that time, if you keep them.
+
+        - alert: KubeAuditsPostsRefused
+          expr: sum by (code) (rate(kube_audits_ingest_requests_total{code!~"2.."}[2m])) > 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: The receiver keeps answering {{ $labels.code }}.
+            description: 401 and 403 are wrong credentials, 429 is overload, and 503 a full spool or disk.
+
+        # A counter appears with its first count, which increase() does not see.
+        - alert: KubeAuditsEventsRejected
+          expr: >-
+            increase(kube_audits_events_rejected_total[15m]) > 0
+            or (kube_audits_events_rejected_total unless kube_audits_events_rejected_total offset 15m)
+          labels: {severity: warning}
+          annotations:
+            summary: Events of {{ $labels.cluster }} were rejected as {{ $labels.reason }}.
+            description: They are not stored. The server's log gives the reasons.
+
+        - alert: KubeAuditsQueriesFailing
+          expr: sum by (operation, reason) (rate(kube_audits_query_errors_total{reason!="unavailable"}[5m])) > 0
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.operation }} keeps failing in ClickHouse: {{ $labels.reason }}."
+            description: The server's log has ClickHouse's own messages.
