@@ -1,0 +1,55 @@
+// Package fakeclient fills the generated fake clientset, for the tests of programs that read records.
+package fakeclient
+
+import (
+	"fmt"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/generated/clientset/versioned/fake"
+)
+
+// New returns a fake clientset that holds the objects, and panics where Add would fail.
+//
+// Use it in place of fake.NewSimpleClientset, which guesses "kubernetesaudits" from the kind and so
+// files its objects where the client never looks.
+func New(objects ...runtime.Object) *fake.Clientset {
+	client := fake.NewSimpleClientset()
+	if err := Add(client, objects...); err != nil {
+		panic(err)
+	}
+	return client
+}
+
+// Add stores records, summaries or lists of them, and sends them to open watches. Each needs a name of its own.
+func Add(client *fake.Clientset, objects ...runtime.Object) error {
+	for _, object := range objects {
+		if err := add(client, object); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func add(client *fake.Clientset, object runtime.Object) error {
+	var resource string
+	switch object.(type) {
+	case *auditsv1.KubernetesAudit:
+		resource = auditsv1.ResourceKubernetesAudits
+	case *auditsv1.NamespaceAudit:
+		resource = auditsv1.ResourceNamespaceAudits
+	case *auditsv1.AuditSummary:
+		resource = auditsv1.ResourceAuditSummaries
+	case *auditsv1.NamespaceAuditSummary:
+		resource = auditsv1.ResourceNamespaceAuditSummaries
+	default:
+		if !meta.IsListType(object) {
+			return fmt.Errorf("%T is not a resource of %s", object, auditsv1.GroupName)
+		}
+		return meta.EachListItem(object, func(item runtime.Object) error { return add(client, item) })
+	}
+	return client.Tracker().Create(auditsv1.SchemeGroupVersion.WithResource(resource), object, object.(metav1.Object).GetNamespace())
+}

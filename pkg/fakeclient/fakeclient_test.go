@@ -1,0 +1,74 @@
+package fakeclient_test
+
+import (
+	"context"
+	"fmt"
+	"testing"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/fakeclient"
+)
+
+func ExampleNew() {
+	client := fakeclient.New(&auditsv1.KubernetesAudit{
+		ObjectMeta: metav1.ObjectMeta{Name: "one"},
+		Event:      auditsv1.Event{Verb: "delete"},
+	})
+	record, err := client.AuditsV1().KubernetesAudits().Get(context.Background(), "one", metav1.GetOptions{})
+	fmt.Println(record.Verb, err)
+	// Output: delete <nil>
+}
+
+func TestEveryResourceIsListed(t *testing.T) {
+	global, inTeam := metav1.ObjectMeta{Name: "one"}, metav1.ObjectMeta{Name: "one", Namespace: "team"}
+	api := fakeclient.New(
+		&auditsv1.KubernetesAuditList{Items: []auditsv1.KubernetesAudit{{ObjectMeta: global}}},
+		&auditsv1.NamespaceAudit{ObjectMeta: inTeam},
+		&auditsv1.AuditSummary{ObjectMeta: global},
+		&auditsv1.NamespaceAuditSummary{ObjectMeta: inTeam},
+	).AuditsV1()
+	want := func(count int) func(runtime.Object, error) {
+		return func(list runtime.Object, err error) {
+			t.Helper()
+			if err != nil || meta.LenList(list) != count {
+				t.Errorf("%T has %d items, not %d; error %v", list, meta.LenList(list), count, err)
+			}
+		}
+	}
+	ctx, all := t.Context(), metav1.ListOptions{}
+	want(1)(api.KubernetesAudits().List(ctx, all))
+	want(1)(api.NamespaceAudits("team").List(ctx, all))
+	want(0)(api.NamespaceAudits("other").List(ctx, all))
+	want(1)(api.AuditSummaries().List(ctx, all))
+	want(1)(api.NamespaceAuditSummaries("team").List(ctx, all))
+}
+
+func TestAddReachesAWatch(t *testing.T) {
+	client := fakeclient.New()
+	watch, err := client.AuditsV1().KubernetesAudits().Watch(t.Context(), metav1.ListOptions{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := fakeclient.Add(client, &auditsv1.KubernetesAudit{ObjectMeta: metav1.ObjectMeta{Name: "new"}}); err != nil {
+		t.Fatal(err)
+	}
+	watch.Stop()
+	if record, ok := (<-watch.ResultChan()).Object.(*auditsv1.KubernetesAudit); !ok || record.Name != "new" {
+		t.Errorf("the watch gave %v", record)
+	}
+}
+
+func TestAddRefuses(t *testing.T) {
+	for name, objects := range map[string][]runtime.Object{
+		"another type": {&metav1.Status{}},
+		"a name twice": {&auditsv1.AuditSummary{}, &auditsv1.AuditSummary{}},
+	} {
+		if fakeclient.Add(fakeclient.New(), objects...) == nil {
+			t.Errorf("%s was accepted", name)
+		}
+	}
+}
