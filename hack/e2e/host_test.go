@@ -67,7 +67,8 @@ func (c *testCluster) startAPIServer(t testing.TB, name, webhook string) *apiSer
 		"--requestheader-extra-headers-prefix=X-Remote-Extra-",
 		"--proxy-client-cert-file="+proxy.certFile, "--proxy-client-key-file="+proxy.keyFile,
 		"--audit-policy-file="+filepath.Join(root, "artifacts", "audit-policy.yaml"), "--audit-log-path="+s.auditLog,
-		"--audit-webhook-config-file="+c.webhookKubeconfig(t, name, webhook), "--audit-webhook-batch-max-wait=1s"))
+		"--audit-webhook-config-file="+c.webhookKubeconfig(t, name, webhook), "--audit-webhook-batch-max-wait=1s",
+		"--audit-webhook-truncate-enabled=true", "--audit-webhook-truncate-max-event-size=8388608"))
 	s.admin = newUser(t, "admin", c.hostEndpoint(s), &clientcmdapi.AuthInfo{Token: tokenOf("admin")})
 	s.WaitFor(t, "kube-apiserver is ready", func() error { return s.admin.check("/readyz") })
 	return s
