@@ -3,7 +3,7 @@ export CGO_ENABLED = 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
-.PHONY: bench build run test e2e verify generate clean
+.PHONY: bench build run test e2e verify generate dist verify-dist clean
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -28,6 +28,12 @@ verify: ## Formatting, lint, types, generated code and go.mod
 
 generate: ## Regenerate deepcopy, OpenAPI and the clientset
 	hack/update-codegen.sh
+
+dist: ## Write archives and checksums to dist/; PLATFORMS=linux/amd64 limits them
+	VERSION='$(VERSION)' hack/dist.sh
+
+verify-dist: ## After make dist: try the archive, go install and the clientset outside the checkout
+	hack/verify-dist.sh
 
 clean:
 	rm -rf bin dist
