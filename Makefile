@@ -14,6 +14,7 @@ run: build ## Serve the sample log with no cluster; ARGS adds flags
 
 test: ## Unit and integration tests, on the real embedded ClickHouse
 	go test ./...
+	node --test pkg/console/test/*.test.js
 
 e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS goes to go test
 	hack/e2e.sh $(ARGS)
@@ -24,6 +25,7 @@ bench: build ## Compare with VictoriaLogs; ARGS='-help' lists the options
 verify: ## Formatting, lint, types, generated code and go.mod
 	hack/lint.sh
 	hack/verify-codegen.sh
+	hack/verify-console.sh
 	for module in . hack/tools hack/hostcluster; do go -C $$module mod tidy -diff || exit 1; done
 
 generate: ## Regenerate deepcopy, OpenAPI and the clientset

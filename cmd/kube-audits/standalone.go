@@ -10,6 +10,7 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 
 	"kubeaudits.io/kube-audits/pkg/apiserver"
+	"kubeaudits.io/kube-audits/pkg/console/loopback"
 	"kubeaudits.io/kube-audits/pkg/importer"
 )
 
@@ -72,15 +73,23 @@ func (s *standalone) welcome(ctx context.Context, command *cobra.Command, server
 			fmt.Fprintln(command.ErrOrStderr(), "Warning:", err)
 		}
 	}
+	console, err := loopback.Start(ctx, config, 0)
+	if err != nil {
+		return err
+	}
 	fmt.Fprintf(command.OutOrStdout(), `
-kube-audits is ready at %s. Ctrl-C stops it. In another terminal, try:
+kube-audits is ready at %s. Ctrl-C stops it. The web console is at this private link:
+
+  %s
+
+In another terminal, try:
 
   export KUBECONFIG=%s
   kubectl get kubernetes-audits
   kubectl get kubernetes-audits --field-selector verb=delete -o wide
   kubectl get audit-summaries --field-selector by=user.username
 
-`, config.Host, shellQuote(server.KubeconfigPath()))
+`, config.Host, console.URL(nil), shellQuote(server.KubeconfigPath()))
 	return nil
 }
 

@@ -4,6 +4,7 @@ package apiserver
 import (
 	"context"
 	"fmt"
+	"maps"
 	"net"
 	"path/filepath"
 	"strconv"
@@ -17,6 +18,7 @@ import (
 	"k8s.io/apiserver/pkg/util/compatibility"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/console"
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
 	"kubeaudits.io/kube-audits/pkg/ingest"
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
@@ -102,7 +104,9 @@ func (s *Server) build(ctx context.Context) error {
 	codecs := serializer.NewCodecFactory(scheme)
 	group := genericapiserver.NewDefaultAPIGroupInfo(auditsv1.GroupName, scheme, runtime.NewParameterCodec(scheme), codecs)
 	group.NegotiatedSerializer = withoutProtobuf{codecs}
-	group.VersionedResourcesStorageMap[auditsv1.SchemeGroupVersion.Version] = registry.Storage(backend)
+	storage := registry.Storage(backend)
+	maps.Copy(storage, console.Storage())
+	group.VersionedResourcesStorageMap[auditsv1.SchemeGroupVersion.Version] = storage
 	return s.generic.InstallAPIGroup(&group)
 }
 

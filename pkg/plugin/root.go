@@ -45,6 +45,7 @@ which a tenant may do. The namespace in the kubeconfig is never used.`,
 	complete(root, "context", env.completeContexts)
 	root.AddCommand(newSearchCommand(env), newHistoryCommand(env), newTopCommand(env), newRBACCommand(env))
 	root.AddCommand(newVersionCommand(env))
+	root.AddCommand(newConsoleCommand(env))
 	return root
 }
 

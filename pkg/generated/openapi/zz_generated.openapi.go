@@ -85,6 +85,7 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		version.Info{}.OpenAPIModelName():                       schema_k8sio_apimachinery_pkg_version_Info(ref),
 		auditsv1.AuditSummary{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditSummary(ref),
 		auditsv1.AuditSummaryList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditSummaryList(ref),
+		auditsv1.Console{}.OpenAPIModelName():                   schema_pkg_apis_audits_v1_Console(ref),
 		auditsv1.Event{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Event(ref),
 		auditsv1.Group{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Group(ref),
 		auditsv1.KubernetesAudit{}.OpenAPIModelName():           schema_pkg_apis_audits_v1_KubernetesAudit(ref),
@@ -3388,6 +3389,42 @@ func schema_pkg_apis_audits_v1_AuditSummaryList(ref common.ReferenceCallback) co
 		},
 		Dependencies: []string{
 			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.AuditSummary{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_Console(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "Console is the web console. The only one is named main, and has only the subresource proxy, which serves its files. \"kubectl audits console\" opens it.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+				},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName()},
 	}
 }
 

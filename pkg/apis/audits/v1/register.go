@@ -15,7 +15,11 @@ const (
 	ResourceNamespaceAudits         = "namespace-audits"
 	ResourceAuditSummaries          = "audit-summaries"
 	ResourceNamespaceAuditSummaries = "namespace-audit-summaries"
+	ResourceConsoles                = "consoles"
 )
+
+// ConsoleName is the name of the one Console.
+const ConsoleName = "main"
 
 // Annotations that the server adds to an event's own annotations when it stores less than it was sent.
 const (
@@ -45,6 +49,7 @@ func addKnownTypes(scheme *runtime.Scheme) error {
 		&NamespaceAudit{}, &NamespaceAuditList{},
 		&AuditSummary{}, &AuditSummaryList{},
 		&NamespaceAuditSummary{}, &NamespaceAuditSummaryList{},
+		&Console{},
 	)
 	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)
 	return nil

@@ -16,6 +16,11 @@ func (in AuditSummaryList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Console) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Console"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in Event) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.Event"
 }

@@ -1,0 +1,125 @@
+/** @import { Query } from './lib/query.js' */
+/** @import { AuditRecord } from './lib/record.js' */
+/** @import { Span } from './lib/time.js' */
+import { parseJSON } from './lib/json.js';
+import { during, narrowed, term } from './lib/query.js';
+import { fromPagedItem, justAfter, referenceTo } from './lib/record.js';
+import { DAY, SECOND } from './lib/time.js';
+import { APIError, lost, request } from './transport.js';
+
+/** @typedef {{value: string, count: number, failures: number, firstTime?: string, intervalSeconds?: number}} Group */
+
+/** @type {(...args: Parameters<typeof request>) => Promise<any>} */
+const getJSON = async (...args) => parseJSON(await (await request(...args)).text().catch(lost));
+
+/**
+ * @param {Query} query
+ * @param {Span} span
+ * @param {{page: number, size: number}} position
+ * @param {AbortSignal} signal
+ * @returns {Promise<{records: AuditRecord[], total: number}>}
+ */
+export async function readPage(query, span, { page, size }, signal) {
+  /** @param {number} time */
+  const seconds = (time) => (time / SECOND).toFixed(3);
+  const answer = await getJSON('records', query, {
+    start_time: seconds(span.from), end_time: seconds(span.to - 1), pageno: String(page), size: String(size),
+    // The parameter is required, and * among its values would undo the others.
+    ...(query.parameters.some(([name]) => name === 'cluster') ? {} : { cluster: '*' }),
+  }, signal);
+  return { records: answer.Items.map(fromPagedItem), total: answer.total_items };
+}
+
+/**
+ * Reads one page of a list. The token "next" is empty after the last.
+ * @param {Query} query
+ * @param {{limit: number, next?: string}} position
+ * @param {AbortSignal} signal
+ * @returns {Promise<{records: AuditRecord[], next: string, version: string}>}
+ */
+export async function readList(query, { limit, next = '' }, signal) {
+  const { items, metadata } = await getJSON('records', query, { limit: String(limit), continue: next }, signal);
+  return { records: items ?? [], next: metadata.continue ?? '', version: metadata.resourceVersion };
+}
+
+/**
+ * Yields every page of a list, which must have a start time to be complete.
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ */
+export async function* readAll(query, signal) {
+  let next = '';
+  do {
+    const page = await readList(query, { limit: 5000, next }, signal);
+    yield page.records;
+    next = page.next;
+  } while (next);
+}
+
+/**
+ * @param {string} reference
+ * @param {string} namespace
+ * @param {AbortSignal} signal
+ */
+export async function readRecord(reference, namespace, signal) {
+  const time = reference.split('_')[0];
+  const terms = [term('since', time), term('until', justAfter(time))];
+  for await (const records of readAll({ namespace, terms, parameters: [] }, signal)) {
+    const found = records.find((record) => referenceTo(record) === reference);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/**
+ * @param {Query} query
+ * @param {string} by
+ * @param {AbortSignal} signal
+ * @returns {Promise<{groups: Group[], truncated: boolean}>}
+ */
+export async function readSummary(query, by, signal) {
+  const { items, truncated } = await getJSON('summaries', narrowed(query, term('by', by)), {}, signal);
+  return { groups: items ?? [], truncated: Boolean(truncated) };
+}
+
+/**
+ * Returns the span of the newest matches, at most a day long, or nothing if no record matches at any time.
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<Span | undefined>}
+ */
+export async function findNewest(query, signal) {
+  const { records } = await readList(narrowed(query, 'max=1'), { limit: 1 }, signal);
+  if (records.length === 0) return undefined;
+  /** @param {string} timestamp */
+  const second = (timestamp) => Math.floor(Date.parse(timestamp) / SECOND) * SECOND;
+  const to = second(records[0].requestReceivedTimestamp) + SECOND;
+  const { groups } = await readSummary(during(query, { from: to - DAY, to }), 'scope', signal);
+  return { from: Math.min(to - SECOND, ...groups.flatMap(({ firstTime }) => (firstTime ? second(firstTime) : []))), to };
+}
+
+/**
+ * Yields the records that arrive after a resourceVersion, in batches, until the server ends the watch.
+ * Versions stay strings: they do not fit a number.
+ * @param {Query} query
+ * @param {string} version
+ * @param {AbortSignal} signal
+ * @returns {AsyncGenerator<{records: AuditRecord[], version: string}>}
+ */
+export async function* watch(query, version, signal) {
+  const response = await request('records', query, { watch: 'true', allowWatchBookmarks: 'true', resourceVersion: version }, signal);
+  const reader = /** @type {ReadableStream} */ (response.body).pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = '', chunk = ''; ; ) {
+    const lines = chunk.split('\n');
+    lines[0] = rest + lines[0];
+    rest = lines.pop() ?? '';
+    const events = lines.map(parseJSON);
+    const failure = events.find((event) => event.type === 'ERROR');
+    if (failure) throw new APIError(failure.object.code, failure.object.message);
+    version = events.at(-1)?.object.metadata.resourceVersion ?? version;
+    yield { records: events.filter((event) => event.type === 'ADDED').map((event) => event.object), version };
+    const read = await reader.read().catch(lost);
+    if (read.done) return;
+    chunk = read.value;
+  }
+}

@@ -1,0 +1,86 @@
+/** @typedef {(text: string) => string} Template */
+
+export const en = {
+  allClusters: 'All clusters',
+  /** @type {Template} */ inNamespace: (name) => `Namespace ${name}`,
+  namespaceHint: 'With rights in one namespace only, enter its name.',
+  open: 'Open', close: 'Close', cancel: 'Cancel', apply: 'Apply', retry: 'Try again', copy: 'Copy', copied: 'Copied',
+  localTime: 'Local time', switchZone: 'Switch between local time and UTC', switchTheme: 'Switch between light and dark',
+
+  timeRange: 'Time range', from: 'From', to: 'To', now: 'Now', live: 'Live', refresh: 'Refresh', zoomOut: 'Zoom out',
+  endBeforeStart: 'The end must be later than the start.',
+  presets: {
+    '15m': 'Last 15 minutes', '1h': 'Last hour', '6h': 'Last 6 hours', '24h': 'Last 24 hours', '7d': 'Last 7 days',
+    '30d': 'Last 30 days', '90d': 'Last 90 days',
+  },
+  dragToZoom: 'Drag to zoom',
+  histogramKeys: 'Records over time. Arrows move, Shift selects, Enter zooms.',
+  successHint: 'Includes records that have no result',
+  noHistogram: 'The histogram could not be loaded.',
+
+  scopes: { all: 'All operations', user: 'User operations', system: 'System operations' },
+  fields: {
+    cluster: 'Cluster', user: 'User', verb: 'Verb', resource: 'Resource type', name: 'Name', ns: 'Namespace', ip: 'Source IP', result: 'Result',
+  },
+  search: 'Search', nameContains: 'Name contains…', cel: 'CEL expression', clearFilters: 'Clear filters', none: '(none)',
+  typeValue: 'Find, or enter an exact value', typeAddress: 'Find, or enter an address or CIDR',
+  moreValues: 'These are the most frequent. Type any other value and press Enter.',
+  noValues: 'No suggestions. Press Enter to use the value as typed.',
+  /** @type {Template} */ filterBy: (value) => `Filter by ${value} (Alt-click to exclude)`,
+  /** @type {Template} */ exclude: (value) => `Exclude ${value}`,
+  /** @type {Template} */ removeFilter: (value) => `Remove the filter ${value}`,
+
+  time: 'Time', object: 'Object', success: 'Success', failure: 'Failure', showDetails: 'Show details',
+  /** @type {(total: number) => string} */ records: (total) => (total === 1 ? 'record' : 'records'),
+  /** @type {(size: number) => string} */ perPage: (size) => `${size} per page`,
+  pages: 'Pages', pageSize: 'Records per page', previousPage: 'Previous page', nextPage: 'Next page', goToPage: 'Go to',
+  /** @type {(arrived: string, kept: number) => string} */
+  following: (arrived, kept) => `Live: ${arrived} new. The last ${kept} to arrive stay on screen.`,
+  /** @type {Template} */ reconnecting: (cause) => `Live tail is interrupted; reconnecting. ${cause}`,
+
+  export: 'Export', formats: { csv: 'CSV', jsonl: 'JSON lines' },
+  exportHint: 'Every record that matches, not only this page.',
+  /** @type {Template} */ exporting: (total) => `Exporting… ${total} so far`,
+  /** @type {Template} */ exported: (total) => `Export complete. Records: ${total}`,
+  /** @type {Template} */ exportFailed: (cause) => `The export failed and nothing was saved. ${cause}`,
+
+  details: 'Details',
+  tabs: { overview: 'Overview', request: 'Request', response: 'Response', event: 'Event', history: 'History' },
+  who: 'Who', what: 'What', annotations: 'Annotations', status: 'Status', message: 'Message', authorization: 'Authorization',
+  reason: 'Reason', allow: 'Allowed', forbid: 'Forbidden', notLogged: 'Not logged', groups: 'Groups', actedAs: 'Acted as',
+  userAgent: 'User agent', duration: 'Duration', subresource: 'Subresource', auditID: 'Audit ID', stage: 'Stage', level: 'Level',
+  forgeable: 'A client can set every address but the last.',
+  redacted: 'Sensitive values are masked.',
+  noBody: 'No body was kept',
+  /** @type {Template} */
+  whyNoBody: (level) => `This event has level ${level}. The audit policy keeps request bodies from level Request, and response bodies at RequestResponse.`,
+  /** @type {Template} */ allLines: (total) => `Show all ${total} lines`,
+
+  historyHint: 'Changes to this object. Denied and dry-run requests are left out.',
+  skipToRecord: 'Skip to the time of this record', laterLeftOut: 'So are changes later than this record.',
+  olderChanges: 'Load older changes',
+  afterGap: 'This also includes the effect of the earlier requests whose result was not kept.',
+  changes: {
+    created: '', changed: '', unchanged: 'No visible change.', deleted: 'Deletion was accepted.',
+    earliest: 'The object after this request. No earlier state is loaded to compare it with.',
+    requestOnly: 'The resulting object was not kept. This is what was sent.', noBody: 'No body was kept, so the change is unknown.',
+  },
+
+  loading: 'Loading…', slow: 'A shorter time range or more filters will answer sooner.',
+  emptyRange: 'No records in this time range', jumpToNewest: 'Jump to the newest records',
+  /** @type {Template} */ newestIs: (time) => `The newest match is from ${time}.`,
+  noMatch: { title: 'No record matches, at any time', advice: 'Remove a filter, or look under All operations.' },
+  noRecords: { title: 'No records yet', advice: 'Connect a cluster’s audit webhook, or load a log with kube-audits import.' },
+  waiting: { title: 'Waiting for records', advice: 'Those that match appear here as they arrive.' },
+  recordGone: { title: 'Record not found', advice: 'It has passed the retention period, or it is outside this namespace.' },
+  noObject: { title: 'No single object', advice: 'This request did not name an object. Open a record that does.' },
+  noChanges: { title: 'No changes on record', advice: 'The object has not changed within the retention period, or the audit policy leaves it out.' },
+  badCEL: { title: 'The CEL expression has an error', advice: 'Correct it in the box above and press Enter.' },
+  invalid: { title: 'The server refused this query', advice: 'Change or remove the filter that it names.' },
+  signedOut: { title: 'You are not signed in', advice: 'Run kubectl audits console again, and open the link that it prints.' },
+  forbidden: { title: 'You may not read these records', advice: 'Open a namespace in which you have rights, or ask an administrator for access.' },
+  unavailable: { title: 'The audit store is unavailable', advice: 'Check that kube-audits and its ClickHouse are running, then try again.' },
+  unreachable: { title: 'The server cannot be reached', advice: 'Check that the command which opened the console still runs, and that the cluster is up.' },
+  tooSlow: { title: 'The query could not finish now', advice: 'Choose a shorter time range or add a filter, then try again.' },
+  failed: { title: 'The request failed', advice: 'Try again. If it keeps failing, the log of kube-audits has the cause.' },
+};

@@ -1,0 +1,78 @@
+/** @import { AuditRecord } from '../lib/record.js' */
+import { readRecord } from '../api.js';
+import { BODIES_DROPPED, REDACTED, objectName, toEvent } from '../lib/record.js';
+import { TABS } from '../lib/view.js';
+import { t } from '../preferences.js';
+import { onChange, show, view } from '../state.js';
+import { bodyViewer } from './code.js';
+import { button, choices, fill, focus, h, refill } from './dom.js';
+import { facts } from './facts.js';
+import { objectHistory } from './history.js';
+import { icon } from './icons.js';
+import { loadInto, notice } from './notice.js';
+import { verbBadge } from './table.js';
+
+export function detailPanel() {
+  const title = h('h2', { id: 'detail-title' });
+  const tabs = h('nav', { class: 'tabs' });
+  const content = h('div', { class: 'content' });
+  const panel = h('aside', { id: 'detail', tabindex: '-1', 'aria-labelledby': 'detail-title' },
+    h('header', {}, title, button(icon('close'), close, { id: 'close', class: 'button quiet square', title: t.close })), tabs, content);
+  addEventListener('keydown', (event) => {
+    if (event.key === 'Escape' && view.record && !document.querySelector(':popover-open')) close();
+  });
+
+  /** @type {AuditRecord | undefined} */
+  let record;
+  onChange(() => [view.record, view.namespace], () => {
+    record = undefined;
+    panel.hidden = !view.record;
+    fill(title, t.details);
+    panel.focus();
+  });
+  onChange(() => [view.record, view.namespace, view.tab], (signal) => {
+    refill(tabs, choices(TABS, { chosen: view.tab, label: (tab) => t.tabs[tab], choose: (tab) => show({ tab }, { replace: true }) }));
+    return view.record && loadInto(content, signal, async () => {
+      record ??= await readRecord(view.record, view.namespace, signal);
+      if (!record) return notice(t.recordGone);
+      fill(title, verbBadge(record.verb), h('span', { class: 'cut' }, heading(record)));
+      return tabContent(record, signal);
+    });
+  });
+  return panel;
+}
+
+function close() {
+  const opener = document.querySelector('tr[aria-current=true] .opener');
+  show({ record: '', tab: 'overview' });
+  focus(opener);
+}
+
+/** @param {AuditRecord} record */
+function heading(record) {
+  const { resource, subresource } = record.objectRef ?? {};
+  return [resource, objectName(record), subresource].filter(Boolean).join(' / ') || record.requestURI;
+}
+
+/**
+ * @param {AuditRecord} record
+ * @param {AbortSignal} signal
+ */
+function tabContent(record, signal) {
+  switch (view.tab) {
+    case 'overview': return facts(record);
+    case 'request': return body(record, record.requestObject);
+    case 'response': return body(record, record.responseObject);
+    case 'event': return body(record, toEvent(record));
+    case 'history': return objectHistory(record, signal);
+  }
+}
+
+/**
+ * @param {AuditRecord} record
+ * @param {unknown} value
+ */
+function body({ annotations = {}, level }, value) {
+  if (value === undefined) return notice({ title: t.noBody, advice: annotations[BODIES_DROPPED] ?? t.whyNoBody(level) });
+  return bodyViewer(value, annotations[REDACTED] ? t.redacted : '');
+}
