@@ -235,7 +235,6 @@ func TestConsoleAsATenant(t *testing.T) {
 func TestConsoleAsksForANamespaceWhenForbidden(t *testing.T) {
 	tenant := cluster.NewTenant(t, "admin")
 	p, _ := openConsole(t, tenant.Command("kubectl", "audits", "console", "--no-browser"), "status of 403")
-	p.see("#namespace", "Namespace default")
 	p.see("#results", "You may not read these records")
 	p.enter("#results input", tenant.Namespace)
 	p.see("#namespace", tenant.Namespace)

@@ -7,8 +7,6 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"kubeaudits.io/kube-audits/pkg/console/loopback"
 	"kubeaudits.io/kube-audits/pkg/generated/clientset/versioned"
@@ -52,8 +50,8 @@ func (c *consoleCommand) run(ctx context.Context, args []string) error {
 	if err := client.AuditsV1().RESTClient().Get().AbsPath(loopback.ConsolePath).Do(ctx).Error(); err != nil {
 		return fmt.Errorf("cannot get the console; check that kube-audits is installed and running: %w", err)
 	}
-	if err := c.confine(ctx, client, view); err != nil {
-		return err
+	if namespace := *c.kubeconfig.Namespace; namespace != "" {
+		view.Set("namespace", namespace)
 	}
 	proxy, err := loopback.Start(ctx, config, int(c.port))
 	if err != nil {
@@ -82,21 +80,4 @@ func sharedView(args []string) (url.Values, error) {
 		return nil, fmt.Errorf("%q is not the address of a view; copy it from the console's address bar, or use -n for a namespace", args[0])
 	}
 	return view, nil
-}
-
-// confine sets the view's namespace to that of -n or, for someone who may not read all records, of the context.
-func (c *consoleCommand) confine(ctx context.Context, client versioned.Interface, view url.Values) error {
-	namespace, explicit, err := c.kubeconfig.ToRawKubeConfigLoader().Namespace()
-	if err != nil {
-		return err
-	}
-	if !explicit {
-		// Any other failure is for the page to explain.
-		_, err := client.AuditsV1().KubernetesAudits().List(ctx, metav1.ListOptions{FieldSelector: "since=1s,max=1"})
-		if !apierrors.IsForbidden(err) || view.Has("namespace") {
-			return nil
-		}
-	}
-	view.Set("namespace", namespace)
-	return nil
 }
