@@ -160,9 +160,6 @@ func (b *bench) pointReads(ctx context.Context, weeks int) ([]float64, error) {
 
 // growth adds earlier weeks of the same density.
 func (b *bench) growth(ctx context.Context) error {
-	if b.weeks < 2 {
-		return nil
-	}
 	if err := b.ours.awaitQuiet(ctx, 3*time.Second); err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strings"
 	"syscall"
 	"time"
 )
@@ -21,6 +22,7 @@ type bench struct {
 	random         *rand.Rand
 	repeats, weeks int
 	quiet          time.Duration
+	steps          string
 
 	ours       *ours
 	peer       *peer
@@ -31,12 +33,13 @@ func main() {
 	b := &bench{week: period{start: time.Date(2026, 1, 5, 0, 0, 0, 0, time.UTC), length: 7 * 24 * time.Hour}}
 	flag.IntVar(&b.week.events, "events", 5_000_000, "events in the week")
 	flag.IntVar(&b.repeats, "repeats", 15, "times that each query is measured")
-	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data for the last rows; 1 leaves them out")
+	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data in the step growth")
+	flag.StringVar(&b.steps, "steps", "ingest,queries,depth,export,load,growth", "steps to run; leave out ingest to use what -keep holds")
 	flag.DurationVar(&b.quiet, "quiet", 45*time.Second, "how long our data folder must keep its size before it is measured")
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
 	ourProgram := flag.String("kube-audits", "bin/kube-audits", "our server")
 	peerProgram := flag.String("victoria-logs", "victoria-logs", "the peer")
-	keep := flag.String("keep", "", "new folder for the data and the logs, which is then not removed")
+	keep := flag.String("keep", "", "folder for the data and the logs, which is then not removed")
 	flag.Parse()
 	b.world, b.random = newWorld(*seed), rand.New(rand.NewPCG(*seed, 1))
 
@@ -53,7 +56,7 @@ func (b *bench) run(ctx context.Context, ourProgram, peerProgram, dir string) (e
 		return fmt.Errorf("-events must be at least %d, and -repeats at least 1", batchEvents)
 	}
 	if dir != "" {
-		err = os.Mkdir(dir, 0o700)
+		err = os.MkdirAll(dir, 0o700)
 	} else if dir, err = os.MkdirTemp("", "kube-audits-bench"); err == nil {
 		defer os.RemoveAll(dir)
 	}
@@ -70,9 +73,15 @@ func (b *bench) run(ctx context.Context, ourProgram, peerProgram, dir string) (e
 	if err := errors.Join(ourErr, peerErr); err != nil {
 		return err
 	}
-	for _, step := range []func(context.Context) error{b.compareIngest, b.compareQueries, b.deepPage, b.export, b.underLoad, b.growth} {
-		if err := step(ctx); err != nil {
-			return err
+	steps := map[string]func(context.Context) error{
+		"ingest": b.compareIngest, "queries": b.compareQueries, "depth": b.deepPage, "export": b.export, "load": b.underLoad, "growth": b.growth,
+	}
+	for name := range strings.SplitSeq(b.steps, ",") {
+		if steps[name] == nil {
+			return fmt.Errorf("unknown step %q", name)
+		}
+		if err := steps[name](ctx); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
 		}
 	}
 	return nil

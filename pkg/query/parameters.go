@@ -65,7 +65,7 @@ func (p *parser) parameters() {
 		name, values := param.find(p.Parameters)
 		if len(values) > 0 {
 			p.check("parameter "+name, param.applyText(p, values))
-		} else if param.required && p.Kind == Paged && !(name == "cluster" && p.olderSpelling()) {
+		} else if param.required && p.Kind == Paged && (name != "cluster" || !p.olderSpelling()) {
 			p.check("parameter "+name, errors.New("it is required"))
 		}
 		for _, name := range param.names {

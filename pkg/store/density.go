@@ -56,7 +56,7 @@ func (s *Store) currentDensity(ctx context.Context) density {
 	}
 
 	// ClickHouse answers this from the parts' metadata.
-	sql := "SELECT min(time_us) AS first, max(time_us), count() FROM " + s.layout.events() + " GROUP BY _partition_id ORDER BY first DESC"
+	sql := "SELECT min(time_us) AS first, max(time_us), count() FROM " + s.layout.events() + " GROUP BY intDiv(time_us, 86400000000) ORDER BY first DESC"
 	var fresh density
 	err := s.read(ctx, statement{operation: "density", lane: s.lanes.quick, sql: sql}, func(rows driver.Rows) error {
 		var day dayExtent

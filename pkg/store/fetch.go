@@ -33,19 +33,19 @@ func (s *Store) Fetch(ctx context.Context, entries []Entry) ([]record.Record, er
 		places[entry.Key] = i
 	}
 	records := make([]record.Record, len(entries))
-	var w row
-	names, targets := w.columns()
+	w := row{Record: new(record.Record)}
+	columns, targets := w.selection()
 	for chunk := range slices.Chunk(entries, keysPerFetch) {
-		sql := fmt.Sprintf("SELECT %s FROM %s PREWHERE %s", strings.Join(names, ", "), s.layout.events(), keysSQL(chunk))
+		sql := fmt.Sprintf("SELECT %s FROM %s PREWHERE %s", columns, s.layout.events(), keysSQL(chunk))
 		err := s.read(ctx, statement{operation: "fetch", lane: s.lanes.quick, sql: sql}, func(rows driver.Rows) error {
 			if err := rows.Scan(targets...); err != nil {
 				return err
 			}
-			r := w.take()
+			r, err := w.unpack()
 			if i, ok := places[r.Key]; ok && (records[i].Arrival == 0 || r.Arrival < records[i].Arrival) {
 				records[i] = r
 			}
-			return nil
+			return err
 		})
 		if err != nil {
 			return nil, err

@@ -42,7 +42,7 @@ const (
 func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry, error) {
 	ctx, cancel := context.WithTimeout(ctx, queueTimeout+s.config.QueryTimeout)
 	defer cancel()
-	terms, until := mapSQL(q.Where, conditionSQL), q.Until
+	terms, until := whereSQL(q), q.Until
 	if before := slice.Before; before != (record.Key{}) {
 		until = min(until, before.Time+1)
 		terms = append(terms, fmt.Sprintf("time_us < %d OR id < %d", before.Time, before.ID))

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"fmt"
-	"net/netip"
 	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
@@ -17,7 +16,7 @@ type Totals struct {
 	First, Last     int64
 }
 
-const totalsSQL = "count() AS records, countIf(result = 'failure'), min(time_us), max(time_us)"
+const totalsSQL = "count() AS records, countIf(outcome = 'failure'), min(time_us), max(time_us)"
 
 func (t *Totals) targets() []any {
 	return []any{&t.Count, &t.Failures, &t.First, &t.Last}
@@ -69,11 +68,8 @@ func (s *Store) Groups(ctx context.Context, q *query.Query, limit int) ([]Group,
 
 func groupKeySQL(field *query.Field) string {
 	column := columnSQL(field.Column)
-	switch field.Type {
-	case query.TextList:
+	if field.Type == query.TextList || field.Type == query.AddressList {
 		return "arrayJoin(emptyArrayToSingle(arrayDistinct(" + column + ")))"
-	case query.AddressList:
-		return "arrayJoin(emptyArrayToSingle(arrayMap(a -> toString(a), arrayDistinct(" + column + "))))"
 	}
 	return column
 }
@@ -83,9 +79,7 @@ func groupValue(field *query.Field, text string) string {
 		return ""
 	}
 	if field.Type == query.AddressList {
-		if address, err := netip.ParseAddr(text); err == nil {
-			return address.Unmap().String()
-		}
+		return formatAddress(text)
 	}
 	return text
 }

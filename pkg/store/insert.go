@@ -5,12 +5,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/column"
-	"github.com/google/uuid"
 
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -71,18 +68,16 @@ func (s *Store) insertSettings() clickhouse.Settings {
 
 func (s *Store) send(ctx context.Context, records []*record.Record) error {
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(s.insertSettings()), clickhouse.WithQueryID(s.insertPrefix()+rand.Text()))
-	batch, err := s.conn.PrepareBatch(ctx, "INSERT INTO "+s.layout.events()+" ("+strings.Join(mapSQL(writers, func(w writer) string { return w.name }), ", ")+")")
+	batch, err := s.conn.PrepareBatch(ctx, "INSERT INTO "+s.layout.events()+" ("+insertedColumns+")")
 	if err != nil {
 		return err
 	}
-	for len(records) > 0 && err == nil {
+	for columns := newBlock(); len(records) > 0 && err == nil; {
 		n := 0
 		for size := 0; n < len(records) && size < blockBytes; n++ {
 			size += records[n].Size()
 		}
-		for i, c := range batch.Columns() {
-			err = errors.Join(err, writers[i].write(c, records[:n]))
-		}
+		err = columns.fill(batch.Columns(), records[:n])
 		if records = records[n:]; len(records) > 0 && err == nil {
 			err = batch.Flush()
 		}
@@ -92,42 +87,3 @@ func (s *Store) send(ctx context.Context, records []*record.Record) error {
 	}
 	return batch.Send()
 }
-
-// writer appends one column of many records.
-type writer struct {
-	name  string
-	write func(column.Interface, []*record.Record) error
-}
-
-func newWriter[T any](name string, value func(*record.Record) T) writer {
-	return writer{name: name, write: func(c column.Interface, records []*record.Record) error {
-		values := make([]T, len(records))
-		for i, r := range records {
-			values[i] = value(r)
-		}
-		_, err := c.Append(values)
-		return err
-	}}
-}
-
-var writers = func() []writer {
-	all := []writer{
-		newWriter("time_us", func(r *record.Record) int64 { return r.Time }),
-		newWriter("id", func(r *record.Record) uint64 { return r.ID }),
-		newWriter("size_kib", sizeOf),
-		newWriter("flags", flagsOf),
-		newWriter("duration_us", durationOf),
-		newWriter("code", func(r *record.Record) int32 { return r.Code }),
-		newWriter("scope", (*record.Record).Scope),
-		newWriter("source_addresses", addressesOf),
-		newWriter("audit_uuid", func(r *record.Record) uuid.UUID { packed, _ := splitAuditID(r.AuditID); return packed }),
-		newWriter("audit_text", func(r *record.Record) string { _, text := splitAuditID(r.AuditID); return text }),
-	}
-	for _, c := range textColumns {
-		all = append(all, newWriter(c.name, func(r *record.Record) string { return *c.of(r) }))
-	}
-	for _, c := range listColumns {
-		all = append(all, newWriter(c.name, func(r *record.Record) []string { return *c.of(r) }))
-	}
-	return all
-}()

@@ -48,17 +48,17 @@ func (s *Store) enforceRetention(ctx context.Context) {
 func (s *Store) dropExpired(ctx context.Context, conn driver.Conn) error {
 	ctx, cancel := context.WithTimeout(ctx, retentionInterval)
 	defer cancel()
-	var days []int64
-	sql := fmt.Sprintf("SELECT groupUniqArray(toInt64(_partition_id)) FROM %s WHERE time_us < %d", s.layout.local(), s.OldestKept()/dayMicros*dayMicros)
-	if err := conn.QueryRow(ctx, sql).Scan(&days); err != nil {
+	var partitions []string
+	sql := fmt.Sprintf("SELECT groupUniqArray(_partition_id) FROM %s WHERE time_us < %d", s.layout.local(), s.OldestKept()/dayMicros*dayMicros)
+	if err := conn.QueryRow(ctx, sql).Scan(&partitions); err != nil {
 		return err
 	}
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_partition_size_to_drop": 0}))
-	for _, day := range days {
-		if err := conn.Exec(ctx, fmt.Sprintf("ALTER TABLE %s DROP PARTITION %d", s.layout.local(), day)); err != nil {
+	for _, partition := range partitions {
+		if err := conn.Exec(ctx, "ALTER TABLE "+s.layout.local()+" DROP PARTITION ID "+literal(partition)); err != nil {
 			return err
 		}
-		klog.InfoS("Dropped a day of records that is past the retention", "day", time.UnixMicro(day*dayMicros).UTC().Format(time.DateOnly))
+		klog.InfoS("Dropped a partition that is past the retention", "partition", partition)
 	}
 	return nil
 }

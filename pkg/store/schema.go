@@ -51,10 +51,11 @@ var migrations = []func(layout) []string{
 
 // docs/architecture.md explains this layout.
 const eventsTable = `CREATE TABLE IF NOT EXISTS %s (
-  time_us Int64 CODEC(Delta, ZSTD(1)),
+  time_us Int64 CODEC(T64, LZ4),
   id UInt64 CODEC(NONE),
   minus_arrival Int64 MATERIALIZED -toUnixTimestamp64Nano(now64(9)) - toInt64(rowNumberInBlock()) CODEC(Delta, ZSTD(1)),
-  size_kib UInt16 CODEC(ZSTD(1)),
+  notable UInt8,
+  size_kib UInt16,
   flags UInt8 CODEC(ZSTD(1)),
   duration_us Int64 CODEC(T64, ZSTD(1)),
   cluster LowCardinality(String) CODEC(ZSTD(1)),
@@ -63,20 +64,17 @@ const eventsTable = `CREATE TABLE IF NOT EXISTS %s (
   level LowCardinality(String) CODEC(ZSTD(1)),
   stage LowCardinality(String) CODEC(ZSTD(1)),
   verb LowCardinality(String) CODEC(ZSTD(1)),
-  scope LowCardinality(String) CODEC(ZSTD(1)),
-  result LowCardinality(String) CODEC(ZSTD(1)),
-  code Int32 CODEC(T64, ZSTD(1)),
-  request_uri String CODEC(ZSTD(1)),
+  uri_rest String CODEC(ZSTD(1)),
   user_name LowCardinality(String) CODEC(ZSTD(1)),
   user_uid LowCardinality(String) CODEC(ZSTD(1)),
-  user_groups Array(LowCardinality(String)) CODEC(ZSTD(1)),
+  user_groups_json LowCardinality(String) CODEC(ZSTD(1)),
   user_extra LowCardinality(String) CODEC(ZSTD(1)),
-  impersonated_name LowCardinality(String) CODEC(ZSTD(1)),
+  impersonated_name String CODEC(ZSTD(1)),
   impersonated_uid String CODEC(ZSTD(1)),
-  impersonated_groups Array(String) CODEC(ZSTD(1)),
+  impersonated_groups_json String CODEC(ZSTD(1)),
   impersonated_extra String CODEC(ZSTD(1)),
-  source_ips Array(LowCardinality(String)) CODEC(ZSTD(1)),
-  source_addresses Array(IPv6) CODEC(ZSTD(1)),
+  source_ips_json LowCardinality(String) CODEC(ZSTD(1)),
+  address_tokens LowCardinality(String) CODEC(ZSTD(1)),
   user_agent LowCardinality(String) CODEC(ZSTD(1)),
   api_group LowCardinality(String) CODEC(ZSTD(1)),
   api_version LowCardinality(String) CODEC(ZSTD(1)),
@@ -84,23 +82,26 @@ const eventsTable = `CREATE TABLE IF NOT EXISTS %s (
   subresource LowCardinality(String) CODEC(ZSTD(1)),
   namespace LowCardinality(String) CODEC(ZSTD(1)),
   object_name String CODEC(ZSTD(1)),
-  object_uid String CODEC(ZSTD(1)),
+  object_uid LowCardinality(String) CODEC(ZSTD(1)),
   object_version String CODEC(ZSTD(1)),
-  status String CODEC(ZSTD(1)),
-  annotations String CODEC(ZSTD(1)),
+  code Int32 CODEC(ZSTD(1)),
+  outcome Enum8('' = 0, 'success' = 1, 'failure' = 2),
+  status_json String CODEC(ZSTD(1)),
+  annotations LowCardinality(String) CODEC(ZSTD(1)),
   authentication_metadata String CODEC(ZSTD(1)),
   additional_fields String CODEC(ZSTD(1)),
   request_object String CODEC(ZSTD(1)),
   response_object String CODEC(ZSTD(1)),
-  INDEX by_arrival minus_arrival TYPE minmax GRANULARITY 16,
-  INDEX by_audit_uuid audit_uuid TYPE bloom_filter(0.005) GRANULARITY 4,
-  INDEX by_audit_text audit_text TYPE bloom_filter(0.005) GRANULARITY 4,
-  INDEX by_object_name object_name TYPE bloom_filter(0.01) GRANULARITY 1
+  INDEX by_arrival minus_arrival TYPE minmax GRANULARITY 64,
+  INDEX by_audit_uuid audit_uuid TYPE bloom_filter(0.005) GRANULARITY 16,
+  INDEX by_audit_text audit_text TYPE bloom_filter(0.005) GRANULARITY 16,
+  INDEX by_object_name object_name TYPE bloom_filter(0.01) GRANULARITY 2,
+  INDEX by_address address_tokens TYPE tokenbf_v1(4096, 2, 0) GRANULARITY 64
 ) ENGINE = %s
-PARTITION BY intDiv(time_us, 86400000000)
+PARTITION BY (intDiv(time_us, 86400000000), notable)
 ORDER BY (time_us, id)
-SETTINGS index_granularity = 2048, fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1,
-  old_parts_lifetime = 30`
+SETTINGS index_granularity = 512, min_compress_block_size = 4096, old_parts_lifetime = 30,
+  fsync_after_insert = 1, fsync_part_directory = 1, min_rows_to_fsync_after_merge = 1`
 
 func createTables(l layout) []string {
 	engine := "ReplacingMergeTree(minus_arrival)"

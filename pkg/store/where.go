@@ -4,34 +4,25 @@ import (
 	"fmt"
 	"net/netip"
 	"regexp"
+	"slices"
 	"strings"
+	"unicode"
 
 	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
 )
 
-// derivedColumns are the columns of the field table that are computed rather than stored.
-var derivedColumns = map[string]string{
-	"audit_id":         "if(audit_uuid = toUUID('00000000-0000-0000-0000-000000000000'), audit_text, toString(audit_uuid))",
-	"non_resource_url": "if(resource = '', splitByChar('?', request_uri)[1], '')",
-}
-
-func columnSQL(name string) string {
-	if sql, ok := derivedColumns[name]; ok {
-		return sql
-	}
-	return name
-}
+const hexDigits = "0123456789abcdef"
 
 // literal is the only way for a caller's text into SQL. It escapes every byte but letters, digits and
 // three harmless marks, so neither ClickHouse's parser nor the driver's placeholders see anything in it.
 func literal(text string) string {
-	const hex = "0123456789abcdef"
 	out := append(make([]byte, 0, len(text)+16), '\'')
 	for _, c := range []byte(text) {
 		if 'a' <= c && c <= 'z' || 'A' <= c && c <= 'Z' || '0' <= c && c <= '9' || c == '-' || c == '.' || c == '_' {
 			out = append(out, c)
 		} else {
-			out = append(out, '\\', 'x', hex[c>>4], hex[c&15])
+			out = append(out, '\\', 'x', hexDigits[c>>4], hexDigits[c&15])
 		}
 	}
 	return string(append(out, '\''))
@@ -75,7 +66,38 @@ func timeSQL(since, until int64) []string {
 
 // querySQL returns the terms that select the records of a query.
 func querySQL(q *query.Query) []string {
-	return append(timeSQL(q.Since, q.Until), mapSQL(q.Where, conditionSQL)...)
+	return append(timeSQL(q.Since, q.Until), whereSQL(q)...)
+}
+
+// whereSQL returns the terms of a query but for its time range.
+func whereSQL(q *query.Query) []string {
+	terms := mapSQL(q.Where, conditionSQL)
+	if slices.ContainsFunc(q.Where, onlyNotable) {
+		terms = append(terms, "notable = 1")
+	}
+	return terms
+}
+
+// onlyNotable reports whether a condition can hold only for records that row.notable marks.
+func onlyNotable(condition query.Condition) bool {
+	const firstFailure = 400
+	switch c := condition.(type) {
+	case query.AnyOf:
+		return !slices.ContainsFunc(c, func(c query.Condition) bool { return !onlyNotable(c) })
+	case query.HasCode:
+		return c.Code >= firstFailure
+	case query.LabelBeyond:
+		return c.Field.Type == query.Code && !c.Below && c.Bound >= firstFailure-1
+	case query.Equal:
+		return !c.IgnoreCase && !slices.ContainsFunc(c.Values, func(value string) bool {
+			asUser := record.Record{User: record.User{Name: value}}
+			notable := c.Field.Column == "user_name" && asUser.Scope() == record.ScopeUser ||
+				c.Field.Column == "scope" && value == record.ScopeUser ||
+				c.Field.Column == "result" && value == record.ResultFailure
+			return !notable
+		})
+	}
+	return false
 }
 
 // distinctRecords returns the FROM clause that has each record of the query once. Filtering before
@@ -101,7 +123,7 @@ func conditionSQL(condition query.Condition) string {
 	case query.Equal:
 		return or(mapSQL(c.Values, func(value string) string { return equalSQL(c, value) })...)
 	case query.Contains:
-		return matchSQL(columnSQL(c.Field.Column), "(?i)"+regexp.QuoteMeta(c.Value))
+		return containsSQL(c)
 	case query.HasCode:
 		return fmt.Sprintf("code = %d", c.Code)
 	case query.FromNetwork:
@@ -116,24 +138,38 @@ func conditionSQL(condition query.Condition) string {
 	panic(fmt.Sprintf("no SQL for the condition %T", condition))
 }
 
+// equalSQL names the stored columns where it can: they are faster than the derived ones, and have indexes.
 func equalSQL(c query.Equal, value string) string {
-	column := columnSQL(c.Field.Column)
+	column := c.Field.Column
 	switch {
-	case c.Field.Type == query.TextList && value == "":
-		// has() never finds '' in an array of LowCardinality.
-		return fmt.Sprintf("empty(%s) OR hasAny(%[1]s, [''])", column)
 	case c.Field.Type == query.TextList:
-		return fmt.Sprintf("has(%s, %s)", column, literal(value))
+		entry := fmt.Sprintf("position(%s_json, %s) > 0", column, literal(listEntry(value)))
+		if value == "" {
+			return or(column+"_json = ''", entry)
+		}
+		return entry
 	case c.IgnoreCase:
-		return matchSQL(column, `(?i)^`+regexp.QuoteMeta(value)+`\z`)
-	case c.Field.Column == "audit_id" && value != "":
-		// The stored columns, unlike the derived one, have indexes.
+		return matchSQL(columnSQL(column), `(?i)^`+regexp.QuoteMeta(value)+`\z`)
+	case column == "result":
+		return "outcome = " + literal(value)
+	case column == "scope" && value == record.ScopeSystem:
+		return flagSQL(flagSystem)
+	case column == "scope" && value == record.ScopeUser:
+		return "NOT (" + flagSQL(flagSystem) + ")"
+	case column == "audit_id" && value != "":
 		if _, text := splitAuditID(value); text != "" {
 			return "audit_text = " + literal(text)
 		}
 		return "audit_uuid = toUUID(" + literal(value) + ")"
 	}
-	return column + " = " + literal(value)
+	return columnSQL(column) + " = " + literal(value)
+}
+
+func containsSQL(c query.Contains) string {
+	if strings.ContainsFunc(c.Value, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return matchSQL(columnSQL(c.Field.Column), "(?i)"+regexp.QuoteMeta(c.Value))
+	}
+	return fmt.Sprintf("positionCaseInsensitive(%s, %s) > 0", columnSQL(c.Field.Column), literal(c.Value))
 }
 
 // matchSQL runs RE2. The NUL is spelled out because ClickHouse reads a pattern only up to a raw one.
@@ -142,15 +178,14 @@ func matchSQL(column, pattern string) string {
 }
 
 func networkSQL(prefix netip.Prefix) string {
-	address := func(a netip.Addr) string { return "toIPv6('" + a.StringExpanded() + "')" }
+	digits := string(appendAddress(nil, prefix.Addr()))
 	if prefix.IsSingleIP() {
-		return "has(source_addresses, " + address(prefix.Addr()) + ")"
+		return "hasToken(address_tokens, " + literal(digits) + ")"
 	}
-	last := prefix.Addr().As16()
-	for bit := prefix.Bits(); bit < 128; bit++ {
-		last[bit/8] |= 0x80 >> (bit % 8)
-	}
-	return fmt.Sprintf("arrayExists(a -> a BETWEEN %s AND %s, source_addresses)", address(prefix.Addr()), address(netip.AddrFrom16(last)))
+	// The whole hex digits of the prefix, and then those that begin with the rest of its bits.
+	whole, rest := prefix.Bits()/4, prefix.Bits()%4
+	first := strings.IndexByte(hexDigits, digits[whole])
+	return matchSQL("address_tokens", "(^|,)"+digits[:whole]+"["+hexDigits[first:first+16>>rest]+"]")
 }
 
 func hasLabelSQL(field *query.Field) string {

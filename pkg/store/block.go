@@ -1,0 +1,102 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"strings"
+
+	"github.com/ClickHouse/ch-go/proto"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/column"
+	"github.com/google/uuid"
+
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+// block turns records into the driver's columns, one column at a time. It keeps its buffers for the next.
+type block struct {
+	rows    []row
+	scratch []byte
+	texts   []string
+
+	dictionary *proto.ColLowCardinality[string]
+	encoded    proto.Buffer
+	source     bytes.Reader
+	reader     *proto.Reader
+}
+
+func newBlock() *block {
+	b := &block{dictionary: new(proto.ColStr).LowCardinality()}
+	b.reader = proto.NewReader(&b.source)
+	return b
+}
+
+// fill appends the records to columns that are in the order of insertedColumns.
+func (b *block) fill(columns []column.Interface, records []*record.Record) (err error) {
+	b.rows = append(b.rows[:0], make([]row, len(records))...)
+	for i, r := range records {
+		b.scratch = b.rows[i].pack(r, b.scratch)
+	}
+	for i, w := range writers {
+		err = errors.Join(err, w.write(b, columns[i]))
+	}
+	return err
+}
+
+type writer struct {
+	name  string
+	write func(*block, column.Interface) error
+}
+
+var writers = func() []writer {
+	all := []writer{
+		numberWriter("time_us", func(r *row) int64 { return r.Time }),
+		numberWriter("id", func(r *row) uint64 { return r.ID }),
+		numberWriter("notable", (*row).notable),
+		numberWriter("size_kib", (*row).sizeKiB),
+		numberWriter("flags", func(r *row) uint8 { return r.flags }),
+		numberWriter("duration_us", func(r *row) int64 { return r.duration }),
+		numberWriter("code", func(r *row) int32 { return r.Code }),
+		numberWriter("audit_uuid", func(r *row) uuid.UUID { return r.auditUUID }),
+		textWriter(textColumn{"address_tokens", func(r *row) *string { return &r.addresses }}),
+	}
+	for _, c := range textColumns {
+		all = append(all, textWriter(c))
+	}
+	return all
+}()
+
+var insertedColumns = strings.Join(mapSQL(writers, func(w writer) string { return w.name }), ", ")
+
+func numberWriter[T any](name string, value func(*row) T) writer {
+	return writer{name, func(b *block, target column.Interface) error {
+		values := make([]T, len(b.rows))
+		for i := range b.rows {
+			values[i] = value(&b.rows[i])
+		}
+		_, err := target.Append(values)
+		return err
+	}}
+}
+
+func textWriter(c textColumn) writer {
+	return writer{c.name, func(b *block, target column.Interface) error {
+		b.texts = b.texts[:0]
+		for i := range b.rows {
+			b.texts = append(b.texts, *c.of(&b.rows[i]))
+		}
+		if _, ok := target.(*column.LowCardinality); !ok {
+			_, err := target.Append(b.texts)
+			return err
+		}
+		// The driver would box each value and hash it twice, which was a fifth of all the work of ingest.
+		// It takes a whole column in the wire format, though, and its own encoder has typed columns.
+		b.dictionary.Values = b.texts
+		if err := b.dictionary.Prepare(); err != nil {
+			return err
+		}
+		b.encoded.Reset()
+		b.dictionary.EncodeColumn(&b.encoded)
+		b.source.Reset(b.encoded.Buf)
+		return target.Decode(b.reader, len(b.texts))
+	}}
+}
