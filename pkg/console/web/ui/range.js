@@ -7,8 +7,6 @@ import { button, fill, form, h } from './dom.js';
 import { icon } from './icons.js';
 import { menu } from './menu.js';
 
-const NO_BREAK_SPACE = '\u00a0';
-
 export function rangeControls() {
   const trigger = h('button', { id: 'range', class: 'button', title: t.timeRange });
   const live = button([h('span', { class: 'dot' }), t.live], () => ask({ live: !view.live }), { id: 'live' });
@@ -32,8 +30,8 @@ export function setRange(range) {
 /** @param {Span} range */
 export function describeSpan({ from, to }) {
   const [start, end] = [clock(from), clock(to)];
-  const ends = [start, start.slice(0, 10) === end.slice(0, 10) ? end.slice(11) : end];
-  return ends.map((text) => text.replace(' ', NO_BREAK_SPACE)).join(' – ');
+  const sameDay = start.slice(0, 10) === end.slice(0, 10);
+  return [h('time', {}, start), ' – ', h('time', {}, sameDay ? end.slice(11) : end)];
 }
 
 function rangeLabel() {
