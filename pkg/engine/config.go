@@ -6,27 +6,45 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 )
 
 // User is the account, with every right, that the generated password belongs to.
 const User = "kube_audits"
 
-// The caches are a small part of ClickHouse's defaults, which assume a machine of its own.
+// ClickHouse's defaults assume a machine of its own. Here the caches are small, and merges get half
+// the cores, so that under load they wait and then take more parts at once.
 const serverConfig = `<clickhouse>
   <users_config>users.xml</users_config>
   <mark_cache_size>268435456</mark_cache_size>
   <index_mark_cache_size>67108864</index_mark_cache_size>
   <uncompressed_cache_size>0</uncompressed_cache_size>
   <background_schedule_pool_size>16</background_schedule_pool_size>
-  <max_partition_size_to_drop>0</max_partition_size_to_drop>
+  <background_pool_size>%d</background_pool_size>
+  <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
+  <merge_tree>
+    <auto_statistics_types></auto_statistics_types>
+    <string_serialization_version>single_stream</string_serialization_version>
+  </merge_tree>
   %s
 </clickhouse>
 `
 
 // The engine runs its start-up statements as "default", which it needs to be without a password.
 // That user has no right to any table or file, and only the one session that those statements hold.
+// The default profile suits short queries on a local disk.
 const usersConfig = `<clickhouse>
-  <profiles><default/><startup><max_sessions_for_user>1</max_sessions_for_user></startup></profiles>
+  <profiles>
+    <default>
+      <local_filesystem_read_method>pread</local_filesystem_read_method>
+      <use_skip_indexes_on_data_read>0</use_skip_indexes_on_data_read>
+      <use_statistics>0</use_statistics>
+      <compile_expressions>0</compile_expressions>
+      <log_queries>0</log_queries>
+      <send_profile_events>0</send_profile_events>
+    </default>
+    <startup><max_sessions_for_user>1</max_sessions_for_user></startup>
+  </profiles>
   <quotas><default/></quotas>
   <users>
     <default>
@@ -56,7 +74,7 @@ const keepAlive = "SYSTEM START LISTEN TCP; " +
 func writeConfig(o *Options) error {
 	users := fmt.Appendf(nil, usersConfig, User, sha256.Sum256([]byte(o.Password)), o.ExtraUsers)
 	return errors.Join(
-		os.WriteFile(filepath.Join(o.Dir, "config.xml"), fmt.Appendf(nil, serverConfig, o.ExtraConfig), 0o600),
+		os.WriteFile(filepath.Join(o.Dir, "config.xml"), fmt.Appendf(nil, serverConfig, max(1, runtime.GOMAXPROCS(0)/2), o.ExtraConfig), 0o600),
 		os.WriteFile(filepath.Join(o.Dir, "users.xml"), users, 0o600),
 	)
 }

@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
@@ -33,9 +34,12 @@ type Slice struct {
 const (
 	// A search starts with a window of about this many rows, and looks further back while it has to.
 	firstWindowRows = 100_000
-	windowGrowth    = 12
-	// quickRows is the largest window that runs in the quick lane.
+	// A window is larger than the one before by a factor between these.
+	leastGrowth, mostGrowth = 4, 100
+	// Past quickRows, all but the first window run in the lane of scans.
 	quickRows = 2_000_000
+	// indexedReach is how many times more rows a search covers in the same time if it can skip most of them.
+	indexedReach = 60
 )
 
 // Find returns the entries of a slice, newest first. It reads no more columns than the query names.
@@ -53,8 +57,12 @@ func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry,
 
 	density := s.currentDensity(ctx)
 	offset, rows := slice.Offset, 2*(float64(slice.Offset)+float64(slice.Limit))+1000
+	reach := 1.0
+	if slices.ContainsFunc(q.Where, skipsRows) {
+		reach = indexedReach
+	}
 	if len(q.Where) > 0 {
-		rows = max(rows, firstWindowRows)
+		rows = max(rows, firstWindowRows*reach)
 	}
 	var entries []Entry
 	for {
@@ -62,7 +70,7 @@ func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry,
 		st := statement{operation: "find", lane: s.lanes.quick, sql: fmt.Sprintf(
 			"SELECT DISTINCT time_us, id, size_kib FROM %s WHERE %s ORDER BY time_us DESC, id DESC LIMIT %d OFFSET %d",
 			s.layout.events(), and(append(timeSQL(since, until), terms...)...), slice.Limit-len(entries), offset)}
-		if rows > quickRows {
+		if rows > max(quickRows, firstWindowRows*reach) {
 			st.lane = s.lanes.scan
 		}
 		err := s.read(ctx, st, func(rows driver.Rows) error {
@@ -79,7 +87,9 @@ func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry,
 		if offset == 0 || len(entries) > 0 {
 			offset, until = 0, since
 		}
-		rows *= windowGrowth
+		// Aim at twice the rows that would fill the slice, if matches stay as rare as they were.
+		missing := float64(slice.Limit - len(entries))
+		rows *= min(max(2*missing/(float64(len(entries))+0.01), leastGrowth), mostGrowth)
 	}
 }
 

@@ -19,7 +19,7 @@ const (
 	// daysPerInsert keeps an insert of years of history under ClickHouse's limit on partitions.
 	daysPerInsert = 32
 	// blockBytes bounds the copy of the records that the driver holds.
-	blockBytes = 4 << 20
+	blockBytes = 2 << 20
 )
 
 // Insert stores records, which it reorders. When it returns nil they are on disk, and every list that

@@ -14,11 +14,7 @@ import (
 const queueTimeout = 15 * time.Second
 
 // lane admits a fixed number of statements at once, first come first served.
-type lane struct {
-	slots chan struct{}
-	// settings go with each statement of the lane.
-	settings clickhouse.Settings
-}
+type lane chan struct{}
 
 // lanes keep kinds of work from starving each other: however many scans wait, there is room for an
 // insert, for the watchers' poll and for a first page.
@@ -27,19 +23,16 @@ type lanes struct {
 }
 
 func newLanes(cores int) lanes {
-	newLane := func(size int, settings clickhouse.Settings) lane {
-		return lane{slots: make(chan struct{}, size), settings: settings}
-	}
 	return lanes{
-		write: newLane(4, nil),
-		watch: newLane(4, nil),
-		quick: newLane(min(2*cores, 16), nil),
-		scan:  newLane(max(2, min(cores, 4)), nil),
+		write: make(lane, 4),
+		watch: make(lane, 4),
+		quick: make(lane, min(2*cores, 16)),
+		scan:  make(lane, max(2, min(cores, 4))),
 	}
 }
 
 func (l *lanes) capacity() int {
-	return cap(l.write.slots) + cap(l.watch.slots) + cap(l.quick.slots) + cap(l.scan.slots)
+	return cap(l.write) + cap(l.watch) + cap(l.quick) + cap(l.scan)
 }
 
 // readSettings make reads exact, whatever the user's profile says.
@@ -71,8 +64,8 @@ func (s *Store) run(ctx context.Context, operation string, l lane, timeout time.
 	defer context.AfterFunc(h.period, func() { cancel(ErrUnavailable) })()
 
 	select {
-	case l.slots <- struct{}{}:
-		defer func() { <-l.slots }()
+	case l <- struct{}{}:
+		defer func() { <-l }()
 	case <-ctx.Done():
 		return s.publicError(ctx, operation, ctx.Err())
 	case <-time.After(queueTimeout):
@@ -102,7 +95,6 @@ func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) e
 	if s.layout.replicated {
 		settings["select_sequential_consistency"] = 1
 	}
-	maps.Copy(settings, st.lane.settings)
 	maps.Copy(settings, st.settings)
 	return s.run(ctx, st.operation, st.lane, s.config.QueryTimeout, func(ctx context.Context) error {
 		rows, err := s.conn.Query(clickhouse.Context(ctx, clickhouse.WithSettings(settings)), st.sql)

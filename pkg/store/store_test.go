@@ -47,7 +47,7 @@ func TestScansStarveNothingAndStopWhenTheirClientsLeave(t *testing.T) {
 	for range cap(results) {
 		go func() { results <- s.runSQL(ctx, s.lanes.scan, endless) }()
 	}
-	enginetest.Eventually(t, "the scans run", func() bool { return running() == cap(s.lanes.scan.slots) })
+	enginetest.Eventually(t, "the scans run", func() bool { return running() == cap(s.lanes.scan) })
 
 	mustDo(t, s.Insert(t.Context(), recordsAt(time.Now())))
 	if entries, err := s.Find(t.Context(), query.All(), Slice{Limit: 50}); len(entries) != 1 || err != nil {

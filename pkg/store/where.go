@@ -78,28 +78,6 @@ func whereSQL(q *query.Query) []string {
 	return terms
 }
 
-// onlyNotable reports whether a condition can hold only for records that row.notable marks.
-func onlyNotable(condition query.Condition) bool {
-	const firstFailure = 400
-	switch c := condition.(type) {
-	case query.AnyOf:
-		return !slices.ContainsFunc(c, func(c query.Condition) bool { return !onlyNotable(c) })
-	case query.HasCode:
-		return c.Code >= firstFailure
-	case query.LabelBeyond:
-		return c.Field.Type == query.Code && !c.Below && c.Bound >= firstFailure-1
-	case query.Equal:
-		return !c.IgnoreCase && !slices.ContainsFunc(c.Values, func(value string) bool {
-			asUser := record.Record{User: record.User{Name: value}}
-			notable := c.Field.Column == "user_name" && asUser.Scope() == record.ScopeUser ||
-				c.Field.Column == "scope" && value == record.ScopeUser ||
-				c.Field.Column == "result" && value == record.ResultFailure
-			return !notable
-		})
-	}
-	return false
-}
-
 // distinctRecords returns the FROM clause that has each record of the query once. Filtering before
 // FINAL is right because copies of a record are equal in all that is searched.
 func (s *Store) distinctRecords(q *query.Query) string {
