@@ -38,12 +38,7 @@ func canonical(t *testing.T, events []object) (out []string) {
 func TestEventsComeBackEqual(t *testing.T) {
 	t.Parallel()
 	s := servertest.Start(t, "--redact=false")
-	log := append(servertest.SampleLog(t), `{"level":"Request","auditID":"<chosen>","stage":"Panic","requestURI":"/x?a=\u0000","verb":"patch",`+
-		`"user":{"username":"审计","uid":"1","groups":["a",""],"extra":{"k":["v","w"]}},"authenticationMetadata":{"impersonationConstraint":"c"},`+
-		`"impersonatedUser":{"username":"b","uid":"2","groups":["g"],"extra":{"x":["y"]}},"sourceIPs":["2001:0DB8::1","private"],`+
-		`"objectRef":{"resource":"r","namespace":"n","name":"o","uid":"u","apiGroup":"g","apiVersion":"v","resourceVersion":"7","subresource":"s"},`+
-		`"requestObject":[{"op":"add","value":1.5}],"responseObject":{},"annotations":{"a":""},`+
-		`"requestReceivedTimestamp":"2001-02-03T04:05:06.000007Z","stageTimestamp":"2001-02-03T04:05:05.999999Z"}`+"\n"...)
+	log := append(servertest.SampleLog(t), rareEvent...)
 	s.Ingest(t, "global", log)
 	s.Ingest(t, "global", log)
 	var sent []object

@@ -1,0 +1,108 @@
+package apiserver_test
+
+import (
+	"encoding/json"
+	"errors"
+	"flag"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+)
+
+var addSample = flag.String("add-sample", "", "write testdata/NAME.tar.gz in the current formats")
+
+// A sample is the data folder of a release. The events of sentFile are in its ClickHouse as the cluster
+// "stored" and in its spool as "spooled". servedFile is how that release listed them.
+const (
+	sentFile   = "sent.jsonl"
+	servedFile = "served.json"
+)
+
+// rareEvent uses the columns that the sample log leaves empty.
+const rareEvent = `{"level":"Request","auditID":"<chosen>","stage":"Panic","requestURI":"/x?a=\u0000","verb":"patch",` +
+	`"user":{"username":"审计","uid":"1","groups":["a",""],"extra":{"k":["v","w"]}},"authenticationMetadata":{"impersonationConstraint":"c"},` +
+	`"impersonatedUser":{"username":"b","uid":"2","groups":["g"],"extra":{"x":["y"]}},"sourceIPs":["2001:0DB8::1","private"],` +
+	`"objectRef":{"resource":"r","namespace":"n","name":"o","uid":"u","apiGroup":"g","apiVersion":"v","resourceVersion":"7","subresource":"s"},` +
+	`"requestObject":[{"op":"add","value":1.5}],"responseObject":{},"annotations":{"a":""},` +
+	`"requestReceivedTimestamp":"2001-02-03T04:05:06.000007Z","stageTimestamp":"2001-02-03T04:05:05.999999Z"}` + "\n"
+
+func TestDataOfEveryReleaseOpens(t *testing.T) {
+	t.Parallel()
+	if *addSample != "" {
+		writeSample(t, filepath.Join("testdata", *addSample+".tar.gz"))
+	}
+	samples, _ := filepath.Glob("testdata/*.tar.gz")
+	if len(samples) == 0 {
+		t.Fatal("there is no sample")
+	}
+	for _, sample := range samples {
+		t.Run(filepath.Base(sample), func(t *testing.T) {
+			dir := t.TempDir()
+			tar(t, "-xzf", sample, "-C", dir)
+			sent, sentErr := os.ReadFile(filepath.Join(dir, sentFile))
+			served, servedErr := os.ReadFile(filepath.Join(dir, servedFile))
+			var want []auditsv1.KubernetesAudit
+			must(t, errors.Join(sentErr, servedErr, json.Unmarshal(served, &want)))
+
+			s := servertest.Start(t, "--data-dir", dir)
+			eventually(t, "the spool is drained", func() bool { return total(t, s) == len(want) })
+			if diff := cmp.Diff(want, withoutVersions(everything(t, s))); diff != "" || len(want) == 0 {
+				t.Errorf("%d records (-then +now):\n%s", len(want), diff)
+			}
+			s.Ingest(t, "stored", sent)
+			if got := total(t, s); got != len(want) {
+				t.Errorf("sending its events again made %d records of %d", got, len(want))
+			}
+		})
+	}
+}
+
+func writeSample(t *testing.T, path string) {
+	if _, err := os.Stat(path); err == nil {
+		t.Fatalf("%s exists, and a sample never changes", path)
+	}
+	sent := append(servertest.SampleLog(t), rareEvent+simpleEvent(0, baseTime, `,"laterField":{"a":1}`)...)
+	dir := t.TempDir()
+	s := servertest.Start(t, "--data-dir", dir)
+	s.Ingest(t, "stored", sent)
+	s.Stop()
+
+	node := enginetest.Start(t, engine.Options{})
+	s = installation{node}.serve(t, "--data-dir", dir)
+	s.Ingest(t, "stored", sent)
+	s.Ingest(t, "spooled", sent)
+	served, err := json.Marshal(withoutVersions(everything(t, s)))
+	must(t, err)
+	node.Stop()
+	if response := s.Post(t, "spooled", sent); response.Code != http.StatusAccepted {
+		t.Fatalf("spooling answered %d: %s", response.Code, response.Body)
+	}
+	s.Stop()
+
+	must(t, errors.Join(os.WriteFile(filepath.Join(dir, sentFile), sent, 0o600), os.WriteFile(filepath.Join(dir, servedFile), served, 0o600)))
+	tar(t, "-czf", path, "--owner=0", "--group=0", "--exclude=clickhouse/*.xml", "-C", dir, "clickhouse", "spool", sentFile, servedFile)
+}
+
+// withoutVersions clears what depends on when the spool was drained.
+func withoutVersions(items []auditsv1.KubernetesAudit) []auditsv1.KubernetesAudit {
+	for i := range items {
+		items[i].ResourceVersion = ""
+	}
+	return items
+}
+
+func tar(t *testing.T, args ...string) {
+	t.Helper()
+	if output, err := exec.Command("tar", args...).CombinedOutput(); err != nil {
+		t.Fatalf("tar: %v: %s", err, output)
+	}
+}
