@@ -160,7 +160,7 @@ func (b *bench) pointReads(ctx context.Context, weeks int) ([]float64, error) {
 
 // growth adds earlier weeks of the same density.
 func (b *bench) growth(ctx context.Context) error {
-	if err := b.ours.awaitQuiet(ctx, 3*time.Second); err != nil {
+	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
 	before, err := b.pointReads(ctx, 1)
@@ -175,7 +175,7 @@ func (b *bench) growth(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := b.ours.awaitQuiet(ctx, 3*time.Second); err != nil {
+	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
 	after, err := b.pointReads(ctx, b.weeks)

@@ -15,6 +15,8 @@ import (
 const (
 	senders     = 4
 	batchEvents = 10_000
+	// briefQuiet shows that merges have ended, though not that their sources are deleted.
+	briefQuiet = 3 * time.Second
 )
 
 // system is what both sides can do.
@@ -90,7 +92,7 @@ func (b *bench) compareIngest(ctx context.Context) error {
 	})
 	if err != nil {
 		return err
-	} else if err := b.ours.awaitQuiet(ctx, b.quiet); err != nil {
+	} else if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
 	peerMemory, err := b.peer.peakMemory(func() (err error) {
@@ -99,46 +101,70 @@ func (b *bench) compareIngest(ctx context.Context) error {
 	})
 	if err != nil {
 		return err
-	} else if err := errors.Join(b.peer.merge(ctx), b.peer.awaitQuiet(ctx, 10*time.Second)); err != nil {
+	} else if err := b.peer.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
 	b.ingestRate = ourRate
 	fmt.Printf("%d events of %.0f bytes over 7 days, seed %d; medians of %d.\n\n", b.week.events, size, b.world.seed, b.repeats)
 	printHeader()
 	printRatio("Ingest until queryable, events/s", ourRate, peerRate, atLeast(1.25))
-	perEvent := func(s *service) float64 { return float64(s.diskBytes()) / float64(b.week.events) }
-	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.8))
 	printMemory("Peak memory at full ingest, MB", ourMemory, fmt.Sprintf("%.0f", peerMemory[0]))
 	return nil
 }
 
+// compareDisk has both systems merge all that they can.
+func (b *bench) compareDisk(ctx context.Context) error {
+	if err := errors.Join(b.ours.merge(ctx), b.peer.merge(ctx), b.peer.awaitQuiet(ctx, 10*time.Second), b.ours.awaitQuiet(ctx, b.quiet)); err != nil {
+		return err
+	}
+	perEvent := func(s *service) float64 { return float64(s.diskBytes()) / float64(b.week.events) }
+	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.8))
+	return nil
+}
+
+func (b *bench) compareFreshQueries(ctx context.Context) error {
+	ours, peer, err := b.timeKinds(ctx, (b.repeats+2)/3, func(kind, float64, float64) {})
+	if err == nil {
+		printRatio("Query time before the last merges, geometric mean, ms", ours, peer, atMost(0.5))
+	}
+	return err
+}
+
 func (b *bench) compareQueries(ctx context.Context) error {
+	ours, peer, err := b.timeKinds(ctx, b.repeats, func(k kind, ours, peer float64) { printRatio(k.name+", ms", ours, peer, atMost(1.5)) })
+	if err == nil {
+		printRatio("**Query time, geometric mean, ms**", ours, peer, atMost(0.5))
+	}
+	return err
+}
+
+// timeKinds reports the median times of each kind of question, and returns their geometric means.
+func (b *bench) timeKinds(ctx context.Context, repeats int, report func(k kind, ours, peer float64)) (ours, peer float64, err error) {
 	var ourLogs, peerLogs float64
 	all := kinds()
 	for _, k := range all {
 		times := make([][]time.Duration, 2)
 		// The first round warms both up, and is not counted.
-		for round := range b.repeats + 1 {
+		for round := range repeats + 1 {
 			q := k.ask(b.world, b.week, b.random)
 			var answers []answer
 			for i, s := range []system{b.ours, b.peer} {
 				a, took, err := timeQuery(ctx, s, q)
 				if err != nil {
-					return fmt.Errorf("%s: %w", k.name, err)
+					return 0, 0, fmt.Errorf("%s: %w", k.name, err)
 				}
 				if answers = append(answers, a); round > 0 {
 					times[i] = append(times[i], took)
 				}
 			}
 			if answers[0].total != answers[1].total || !slices.Equal(answers[0].rows, answers[1].rows) {
-				return fmt.Errorf("%s: the answers to %+v differ:\n%v\n%v", k.name, q, answers[0], answers[1])
+				return 0, 0, fmt.Errorf("%s: the answers to %+v differ:\n%v\n%v", k.name, q, answers[0], answers[1])
 			}
 		}
 		ourTime, peerTime := percentile(times[0], 50), percentile(times[1], 50)
 		ourLogs, peerLogs = ourLogs+math.Log(ourTime), peerLogs+math.Log(peerTime)
-		printRatio(k.name+", ms", ourTime, peerTime, atMost(1.5))
+		report(k, ourTime, peerTime)
 	}
 	n := float64(len(all))
-	printRatio("**Query time, geometric mean, ms**", math.Exp(ourLogs/n), math.Exp(peerLogs/n), atMost(0.5))
-	return nil
+	return math.Exp(ourLogs / n), math.Exp(peerLogs / n), nil
 }

@@ -14,6 +14,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"kubeaudits.io/kube-audits/pkg/engine"
 )
 
 type bench struct {
@@ -30,11 +32,12 @@ type bench struct {
 }
 
 func main() {
+	engine.RunIfChild()
 	b := &bench{week: period{start: time.Date(2026, 1, 5, 0, 0, 0, 0, time.UTC), length: 7 * 24 * time.Hour}}
 	flag.IntVar(&b.week.events, "events", 5_000_000, "events in the week")
 	flag.IntVar(&b.repeats, "repeats", 15, "times that each query is measured")
 	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data in the step growth")
-	flag.StringVar(&b.steps, "steps", "ingest,queries,depth,export,load,growth", "steps to run; leave out ingest to use what -keep holds")
+	flag.StringVar(&b.steps, "steps", "ingest,fresh,merge,queries,depth,export,load,growth", "steps to run; leave out ingest to use what -keep holds")
 	flag.DurationVar(&b.quiet, "quiet", 45*time.Second, "how long our data folder must keep its size before it is measured")
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
 	ourProgram := flag.String("kube-audits", "bin/kube-audits", "our server")
@@ -74,7 +77,8 @@ func (b *bench) run(ctx context.Context, ourProgram, peerProgram, dir string) (e
 		return err
 	}
 	steps := map[string]func(context.Context) error{
-		"ingest": b.compareIngest, "queries": b.compareQueries, "depth": b.deepPage, "export": b.export, "load": b.underLoad, "growth": b.growth,
+		"ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk, "queries": b.compareQueries,
+		"depth": b.deepPage, "export": b.export, "load": b.underLoad, "growth": b.growth,
 	}
 	for name := range strings.SplitSeq(b.steps, ",") {
 		if steps[name] == nil {

@@ -2,15 +2,19 @@ package main
 
 import (
 	"context"
+	"database/sql"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/url"
 	"path/filepath"
 	"strings"
 
+	_ "github.com/ClickHouse/clickhouse-go/v2" // The driver of optimize.
 	"k8s.io/client-go/rest"
 	"k8s.io/client-go/tools/clientcmd"
 
+	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
 )
 
@@ -29,8 +33,12 @@ func startOurs(ctx context.Context, program, dir string) (*ours, error) {
 	if err := s.start(program, "standalone", "--data-dir", dir, "--secure-port", "0", "--profiling"); err != nil {
 		return nil, err
 	}
-	return s, retry(ctx, func() error {
-		config, err := clientcmd.BuildConfigFromFlags("", filepath.Join(dir, "kubeconfig"))
+	return s, s.connect(ctx)
+}
+
+func (s *ours) connect(ctx context.Context) error {
+	return retry(ctx, func() error {
+		config, err := clientcmd.BuildConfigFromFlags("", filepath.Join(s.dir, "kubeconfig"))
 		if err != nil {
 			return err
 		}
@@ -59,6 +67,30 @@ func (s *ours) ingest(ctx context.Context, events []byte) error {
 
 // flush has nothing to do: a 200 means that the events can be queried.
 func (s *ours) flush(context.Context) error { return nil }
+
+// merge does at once what ClickHouse does to a day that has had no insert for an hour. Only the
+// server knows its engine's password, so it is stopped meanwhile.
+func (s *ours) merge(ctx context.Context) error {
+	s.stop()
+	if err := errors.Join(optimize(ctx, filepath.Join(s.dir, "clickhouse")), s.start(s.command.Path, s.command.Args[1:]...)); err != nil {
+		return err
+	}
+	return s.connect(ctx)
+}
+
+func optimize(ctx context.Context, dir string) error {
+	embedded, err := engine.Start(ctx, engine.Options{Dir: dir})
+	if err != nil {
+		return err
+	}
+	defer embedded.Stop()
+	db, err := sql.Open("clickhouse", embedded.DSN()+"?read_timeout=1h")
+	if err != nil {
+		return err
+	}
+	_, err = db.ExecContext(ctx, "OPTIMIZE TABLE kube_audits.events FINAL")
+	return errors.Join(err, db.Close())
+}
 
 func pagePath(q question, page int) string {
 	return fmt.Sprintf("/v1/kubernetes-audits?cluster=*&size=%d&pageno=%d&start_time=%d&end_time=%d&fieldSelector=%s%s",
