@@ -10,8 +10,9 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
 
-// queueTimeout is how long a call waits for its lane before it gets ErrBusy.
-const queueTimeout = 15 * time.Second
+// queueTimeout is how long a call waits for its lane before it gets ErrBusy. With DefaultQueryTimeout
+// it stays under the minute that kube-apiserver gives a request.
+const queueTimeout = 25 * time.Second
 
 // lane admits a fixed number of statements at once, first come first served.
 type lane chan struct{}
