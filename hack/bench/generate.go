@@ -120,9 +120,10 @@ func (g *generator) read(e *event) {
 func (g *generator) write(e *event) {
 	g.target(e, pick(g.random, []string{"pods", "pods", "pods", "pods", "pods", "deployments", "deployments", "deployments", "deployments", "secrets"}))
 	e.verb, e.bodies = "patch", true
-	if e.resource == "deployments" {
+	switch e.resource {
+	case "deployments":
 		e.verb = "update"
-	} else if e.resource == "pods" {
+	case "pods":
 		e.subresource = "status"
 	}
 }
