@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"crypto/rand"
 	"net/http"
 	"slices"
 	"strings"
@@ -47,8 +48,10 @@ func certificateUser(t testing.TB, name string, pair keyPair) *user {
 	return newUser(t, name, cluster.directEndpoint(), &clientcmdapi.AuthInfo{ClientCertificate: pair.certFile, ClientKey: pair.keyFile})
 }
 
-// certificateSender returns a sender with a certificate from config/credentials.sh.
-func certificateSender(t testing.TB, name string) *user {
+// certificateSender returns a sender with a certificate from config/credentials.sh. Each has its own
+// files, because client-go closes its connections when it finds a new certificate at a known path.
+func certificateSender(t testing.TB) *user {
+	name := "curious-" + strings.ToLower(rand.Text())
 	cluster.credentials(t, "certificate", name)
 	stem := cluster.path("credentials", "senders", name, "client")
 	return certificateUser(t, name+"-apiserver", keyPair{certFile: stem + ".crt", keyFile: stem + ".key"})
@@ -68,7 +71,7 @@ func TestOnlyThoseWithARoleRead(t *testing.T) {
 	})
 	t.Run("senders", func(t *testing.T) {
 		wantCode(t, cluster.Sender(t), http.StatusUnauthorized, directRoutes)
-		wantCode(t, certificateSender(t, "curious"), http.StatusUnauthorized, directRoutes)
+		wantCode(t, certificateSender(t), http.StatusUnauthorized, directRoutes)
 	})
 	t.Run("auditor", func(t *testing.T) {
 		existing := slices.DeleteFunc(slices.Clone(readRoutes), func(route string) bool { return strings.HasSuffix(route, "some-name") })
@@ -84,7 +87,7 @@ func TestFrontProxyHeadersAreBelievedOnlyFromTheFrontProxy(t *testing.T) {
 	wantCode(t, cluster.NewUser(t).Direct(t), http.StatusForbidden, routes, headers...)
 	wantCode(t, certificateUser(t, name, cluster.hostCA.issue(t, name)), http.StatusForbidden, routes, headers...)
 	wantCode(t, certificateUser(t, name, newAuthority(t, "front-proxy-ca").issue(t, name)), http.StatusUnauthorized, routes, headers...)
-	wantCode(t, certificateSender(t, "curious"), http.StatusUnauthorized, routes, headers...)
+	wantCode(t, certificateSender(t), http.StatusUnauthorized, routes, headers...)
 }
 
 func TestTheOwnRouteTakesTheHostsCredentials(t *testing.T) {
@@ -112,7 +115,7 @@ func TestOnlyAClustersSendersWriteToIt(t *testing.T) {
 		{cluster.Admin.Direct(t), http.StatusUnauthorized},
 		{certificateUser(t, "host certificate", cluster.hostCA.issue(t, "alice", "system:masters", "kube-audits:ingest:"+target)), http.StatusUnauthorized},
 		{newUser(t, "other cluster's token", cluster.directEndpoint(), &clientcmdapi.AuthInfo{Token: hostToken}), http.StatusForbidden},
-		{certificateSender(t, "curious"), http.StatusForbidden},
+		{certificateSender(t), http.StatusForbidden},
 		{cluster.Admin, http.StatusNotFound}, // kube-apiserver does not pass the path on.
 	} {
 		if response := test.caller.Post(t, target, servertest.SampleLog(t)); response.Code != test.want {
