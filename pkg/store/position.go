@@ -96,6 +96,7 @@ func (s *Store) PositionFrom(ctx context.Context, held int64) (int64, error) {
 
 // arrivedBy selects the rows that had arrived at a position. Rows from the future, left by a clock that
 // was set back or by a restore on another machine, must not stay hidden until it catches up.
+// Nearly all rows pass, so identity spares ClickHouse a search of the index by_arrival.
 func arrivedBy(position int64) string {
-	return fmt.Sprintf("minus_arrival >= %d OR minus_arrival < -toUnixTimestamp64Nano(now64(9)) - %d", -position, clockSlack)
+	return fmt.Sprintf("identity(minus_arrival >= %d OR minus_arrival < -toUnixTimestamp64Nano(now64(9)) - %d)", -position, clockSlack)
 }
