@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"k8s.io/klog/v2"
@@ -66,6 +67,10 @@ func (s *Store) publicError(ctx context.Context, operation string, err error) er
 			return ErrTimeout
 		}
 		return cause
+	}
+	// The driver puts the deadline on its socket too, which can notice it before the context does.
+	if deadline, ok := ctx.Deadline(); ok && !time.Now().Before(deadline) {
+		return ErrTimeout
 	}
 	public := classify(err)
 	log := func() { klog.ErrorS(err, "ClickHouse failed", "operation", operation) }
