@@ -62,11 +62,15 @@ func lockDataDir(dir string, cleanup *closers) error {
 	return nil
 }
 
-// openStore starts the embedded ClickHouse if there is no other. From there on the two are treated alike.
-func openStore(ctx context.Context, o *Options, cleanup *closers) (*store.Store, error) {
+func (o *Options) storeConfig() store.Config {
 	config := o.clickHouse.Config()
 	config.ManualMigration, config.Retention = !o.clickHouse.autoMigrate, o.retention
 	config.QueryTimeout, config.QueryMemory = o.timeout, o.queryMemory.Value()
+	return config
+}
+
+// openStore starts the embedded ClickHouse if there is no other. From there on the two are treated alike.
+func openStore(ctx context.Context, o *Options, config store.Config, cleanup *closers) (*store.Store, error) {
 	if o.clickHouse.embedded() {
 		embedded, err := engine.Start(ctx, engine.Options{Dir: filepath.Join(o.dataDir, "clickhouse")})
 		if err != nil {

@@ -37,10 +37,9 @@ type Options struct {
 	timeout     time.Duration
 	queryMemory resource.QuantityValue
 
-	tokenFile, clientCAFile string
-	spoolLimit              resource.QuantityValue
-	redact                  bool
-	redaction               record.Redaction
+	receiving receivingOptions
+	masking   maskingOptions
+	answers   answerOptions
 
 	serving *genericoptions.SecureServingOptionsWithLoopback
 	// These are for the host cluster, which a standalone server does not have.
@@ -56,8 +55,8 @@ func NewOptions() *Options {
 		clusterName:    "global",
 		timeout:        store.DefaultQueryTimeout,
 		queryMemory:    resource.QuantityValue{Quantity: *resource.NewQuantity(store.DefaultQueryMemory, resource.BinarySI)},
-		spoolLimit:     resource.QuantityValue{Quantity: resource.MustParse("1Gi")},
-		redact:         true,
+		receiving:      newReceivingOptions(),
+		masking:        maskingOptions{redact: true},
 		serving:        genericoptions.NewSecureServingOptions().WithLoopback(),
 		authentication: genericoptions.NewDelegatingAuthenticationOptions(),
 		authorization:  genericoptions.NewDelegatingAuthorizationOptions(),
@@ -92,7 +91,9 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 	storage.DurationVar(&o.timeout, "query-timeout", o.timeout, "Time limit of one query in ClickHouse.")
 	storage.Var(&o.queryMemory, "query-memory", "Memory limit of one query in ClickHouse.")
 
-	o.addIngestFlags(sets.FlagSet("ingest"))
+	o.receiving.addFlags(sets.FlagSet("ingest"))
+	o.masking.addFlags(sets.FlagSet("ingest"))
+	o.answers.addFlags(&sets)
 	if o.standalone {
 		general.IntVar(&o.serving.BindPort, "secure-port", o.serving.BindPort, "Port on 127.0.0.1 to serve HTTPS on. 0 takes a free one.")
 		return sets
@@ -103,17 +104,6 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 	o.authentication.AddFlags(sets.FlagSet("authentication"))
 	o.authorization.AddFlags(sets.FlagSet("authorization"))
 	return sets
-}
-
-func (o *Options) addIngestFlags(flags *pflag.FlagSet) {
-	flags.StringVar(&o.tokenFile, "ingest-token-file", "",
-		"File of senders, one token,name,cluster[,cluster...] a line, where * is every cluster. Changes need no restart.")
-	flags.StringVar(&o.clientCAFile, "ingest-client-ca-file", "",
-		"Authorities of senders' client certificates, which name their clusters as O=kube-audits:ingest:CLUSTER. Changes need no restart.")
-	flags.Var(&o.spoolLimit, "spool-limit", "Most that is kept on disk while ClickHouse is away. Beyond it events are refused.")
-	flags.BoolVar(&o.redact, "redact", o.redact, "Mask Secret values, tokens and passwords before they are stored.")
-	flags.StringArrayVar(&o.redaction.Paths, "redact-path", nil, "A further body field to mask, such as configmaps:data.* or spec.users[*].key. Repeatable.")
-	flags.BoolVar(&o.redaction.ExecArguments, "redact-exec-arguments", false, "Mask the arguments of commands that are run with kubectl exec.")
 }
 
 // complete fills in what depends on other options and on the environment.
@@ -128,7 +118,6 @@ func (o *Options) complete() (err error) {
 	if o.dataDir, err = filepath.Abs(o.dataDir); err != nil {
 		return err
 	}
-	o.redaction.Disabled = !o.redact
 	o.serving.ServerCert.CertDirectory = cmp.Or(o.serving.ServerCert.CertDirectory, filepath.Join(o.dataDir, "pki"))
 	o.authentication.RemoteKubeConfigFile = cmp.Or(o.authentication.RemoteKubeConfigFile, o.kubeconfig)
 	o.authorization.RemoteKubeConfigFile = cmp.Or(o.authorization.RemoteKubeConfigFile, o.kubeconfig)
@@ -139,6 +128,7 @@ func (o *Options) complete() (err error) {
 func (o *Options) validate() error {
 	errs := append(o.serving.Validate(), o.authentication.Validate()...)
 	errs = append(errs, o.authorization.Validate()...)
+	errs = append(errs, o.receiving.validate(), o.masking.validate(), o.answers.validate())
 	if err := record.ValidateCluster(o.clusterName); err != nil {
 		errs = append(errs, fmt.Errorf("--cluster-name: %w", err))
 	}
@@ -149,8 +139,6 @@ func (o *Options) validate() error {
 		{o.retention != 0 && o.retention < time.Hour, "--retention must be 0 or at least 1h; mind that m is minutes, and 30d a month"},
 		{o.timeout < time.Second, "--query-timeout must be at least 1s"},
 		{o.queryMemory.Value() < 1<<20, "--query-memory must be at least 1Mi"},
-		{o.spoolLimit.Value() < 0, "--spool-limit must not be negative"},
-		{!o.redact && (len(o.redaction.Paths) > 0 || o.redaction.ExecArguments), "--redact-path and --redact-exec-arguments cannot be combined with --redact=false"},
 		{o.clickHouse.embedded() && o.clickHouse.describesExternal(), "the other --clickhouse flags need --clickhouse-dsn or " + dsnVariable},
 		{!o.standalone && o.authorization.RemoteKubeConfigFile == "" && os.Getenv("KUBERNETES_SERVICE_HOST") == "",
 			"outside a pod, serve needs the host cluster's --kubeconfig; with no cluster, use kube-audits standalone"},

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"net"
-	"path/filepath"
 	"strconv"
 	"time"
 
@@ -14,16 +13,13 @@ import (
 	"k8s.io/apimachinery/pkg/runtime/serializer"
 	openapinamer "k8s.io/apiserver/pkg/endpoints/openapi"
 	genericapiserver "k8s.io/apiserver/pkg/server"
-	"k8s.io/apiserver/pkg/server/dynamiccertificates"
 	"k8s.io/apiserver/pkg/util/compatibility"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/console"
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
-	"kubeaudits.io/kube-audits/pkg/ingest"
-	"kubeaudits.io/kube-audits/pkg/ingest/spool"
-	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/registry"
+	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"
 	"kubeaudits.io/kube-audits/pkg/version"
 )
@@ -66,9 +62,9 @@ func (s *Server) ClusterName() string {
 // build makes the quick checks before it starts ClickHouse, which may have to be fetched.
 func (s *Server) build(ctx context.Context) error {
 	o := s.options
-	decoder, err := record.NewDecoder(o.redaction)
+	decoder, err := o.masking.newDecoder()
 	if err != nil {
-		return fmt.Errorf("--redact-path: %w", err)
+		return err
 	}
 	if err := lockDataDir(o.dataDir, &s.cleanup); err != nil {
 		return err
@@ -78,23 +74,24 @@ func (s *Server) build(ctx context.Context) error {
 	if err := s.listen(config); err != nil {
 		return err
 	}
-	senders, err := s.admit(config)
+	adminToken, err := s.admit(config)
 	if err != nil {
 		return err
 	}
-	waiting, err := spool.Open(filepath.Join(o.dataDir, "spool"), o.spoolLimit.Value())
+	receiving, err := s.prepareReceiver(config, adminToken, decoder)
 	if err != nil {
 		return err
 	}
-	records, err := openStore(ctx, o, &s.cleanup)
+	records, destination, err := maskedStore(decoder, o.storeConfig(), func(config store.Config) (*store.Store, error) {
+		return openStore(ctx, o, config, &s.cleanup)
+	})
 	if err != nil {
 		return err
 	}
 
 	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName}
-	receiver := ingest.NewReceiver(ingest.Config{Store: records, Spool: waiting, Decoder: decoder, Senders: senders})
+	receiver := s.startReceiver(receiving, destination)
 	s.cleanup.goUntilClosed(backend.Hub.Run)
-	s.cleanup.goUntilClosed(receiver.Run)
 	s.cleanup.goUntilClosed(func(ctx context.Context) { recallClusters(ctx, records) })
 
 	config.BuildHandlerChainFunc = handlerChain(backend, receiver)
@@ -151,28 +148,12 @@ func (s *Server) listen(config *genericapiserver.Config) error {
 	return serving.ApplyTo(&config.SecureServing, &config.LoopbackClientConfig)
 }
 
-// admit sets up who may read, and returns who may send.
-func (s *Server) admit(config *genericapiserver.Config) (*ingest.Senders, error) {
-	senders := ingest.SenderConfig{TokenFile: s.options.tokenFile}
-	if s.options.standalone {
-		senders.AdminToken = s.adminToken()
-		admitOnlyAdmin(senders.AdminToken, config)
-		if err := s.writeKubeconfig(senders.AdminToken, config.SecureServing); err != nil {
-			return nil, err
-		}
-	} else if err := delegateToHost(s.options, config); err != nil {
-		return nil, err
+// admit sets up who may read. It returns the token of a standalone server's admin, who may also send.
+func (s *Server) admit(config *genericapiserver.Config) (adminToken string, err error) {
+	if !s.options.standalone {
+		return "", delegateToHost(s.options, config)
 	}
-	if file := s.options.clientCAFile; file != "" {
-		authority, err := dynamiccertificates.NewDynamicCAContentFromFile("ingest-client-ca", file)
-		if err != nil {
-			return nil, fmt.Errorf("--ingest-client-ca-file: %w", err)
-		}
-		// This makes TLS ask for such certificates, and reloads the file. It authenticates no reader.
-		if err := config.Authentication.ApplyClientCert(authority, config.SecureServing); err != nil {
-			return nil, err
-		}
-		senders.Authority = authority
-	}
-	return ingest.NewSenders(senders)
+	adminToken = s.adminToken()
+	admitOnlyAdmin(adminToken, config)
+	return adminToken, s.writeKubeconfig(adminToken, config.SecureServing)
 }

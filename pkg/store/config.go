@@ -16,6 +16,8 @@ import (
 
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+
+	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // The defaults of Config.
@@ -50,6 +52,9 @@ type Config struct {
 	// QueryTimeout and QueryMemory, in bytes, limit one query.
 	QueryTimeout time.Duration
 	QueryMemory  int64
+
+	// Revise, unless it is nil, may change each record that is read, but not its key.
+	Revise func(*record.Record)
 }
 
 var identifierPattern = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]*$`)

@@ -51,7 +51,13 @@ func (s *Store) Fetch(ctx context.Context, entries []Entry) ([]record.Record, er
 			return nil, err
 		}
 	}
-	return slices.DeleteFunc(records, func(r record.Record) bool { return r.Arrival == 0 }), nil
+	records = slices.DeleteFunc(records, func(r record.Record) bool { return r.Arrival == 0 })
+	if revise := s.config.Revise; revise != nil {
+		for i := range records {
+			revise(&records[i])
+		}
+	}
+	return records, nil
 }
 
 func keysSQL(entries []Entry) string {

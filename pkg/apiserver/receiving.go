@@ -1,0 +1,72 @@
+package apiserver
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"path/filepath"
+
+	"github.com/spf13/pflag"
+	"k8s.io/apimachinery/pkg/api/resource"
+	genericapiserver "k8s.io/apiserver/pkg/server"
+	"k8s.io/apiserver/pkg/server/dynamiccertificates"
+
+	"kubeaudits.io/kube-audits/pkg/ingest"
+	"kubeaudits.io/kube-audits/pkg/ingest/spool"
+	"kubeaudits.io/kube-audits/pkg/record"
+)
+
+// receivingOptions say who may send events, and how many may wait for ClickHouse.
+type receivingOptions struct {
+	tokenFile, clientCAFile string
+	spoolLimit              resource.QuantityValue
+}
+
+func newReceivingOptions() receivingOptions {
+	return receivingOptions{spoolLimit: resource.QuantityValue{Quantity: resource.MustParse("1Gi")}}
+}
+
+func (o *receivingOptions) addFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&o.tokenFile, "ingest-token-file", "",
+		"File of senders, one token,name,cluster[,cluster...] a line, where * is every cluster. Changes need no restart.")
+	flags.StringVar(&o.clientCAFile, "ingest-client-ca-file", "",
+		"Authorities of senders' client certificates, which name their clusters as O=kube-audits:ingest:CLUSTER. Changes need no restart.")
+	flags.Var(&o.spoolLimit, "spool-limit", "Most that is kept on disk while ClickHouse is away. Beyond it events are refused.")
+}
+
+func (o *receivingOptions) validate() error {
+	if o.spoolLimit.Value() < 0 {
+		return errors.New("--spool-limit must not be negative")
+	}
+	return nil
+}
+
+// prepareReceiver makes all of a receiver but its store, which is slower to open.
+func (s *Server) prepareReceiver(config *genericapiserver.Config, adminToken string, decoder *record.Decoder) (ingest.Config, error) {
+	o := &s.options.receiving
+	senders := ingest.SenderConfig{TokenFile: o.tokenFile, AdminToken: adminToken}
+	if o.clientCAFile != "" {
+		authority, err := dynamiccertificates.NewDynamicCAContentFromFile("ingest-client-ca", o.clientCAFile)
+		if err != nil {
+			return ingest.Config{}, fmt.Errorf("--ingest-client-ca-file: %w", err)
+		}
+		// This makes TLS ask for such certificates, and reloads the file. It authenticates no reader.
+		if err := config.Authentication.ApplyClientCert(authority, config.SecureServing); err != nil {
+			return ingest.Config{}, err
+		}
+		senders.Authority = authority
+	}
+	receiver := ingest.Config{Decoder: decoder}
+	var err error
+	if receiver.Senders, err = ingest.NewSenders(senders); err == nil {
+		receiver.Spool, err = spool.Open(filepath.Join(s.options.dataDir, "spool"), o.spoolLimit.Value())
+	}
+	return receiver, err
+}
+
+func (s *Server) startReceiver(config ingest.Config, destination ingest.Store) http.Handler {
+	config.Store = destination
+	receiver := ingest.NewReceiver(config)
+	s.cleanup.goUntilClosed(receiver.Run)
+	return receiver
+}
