@@ -19,5 +19,7 @@ export CHROMIUM
 # etcd, kube-apiserver and kubectl take about ten minutes to build, the first time.
 HOST_CLUSTER_BIN=$(build_module hostcluster "$ROOT/hack/hostcluster" ./...)
 export HOST_CLUSTER_BIN
+COLLECTOR_BIN=$(build_module collector "$ROOT/hack/collector" ./...)
+export COLLECTOR_BIN
 cd "$ROOT"
 go test -tags e2e -count 1 -timeout 20m ./hack/e2e/... "$@"

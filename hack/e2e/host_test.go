@@ -50,25 +50,26 @@ func (c *testCluster) startEtcd(t testing.TB) {
 
 // startAPIServer starts the kube-apiserver of the cluster of that name. It writes an audit log, and
 // sends the same events with a webhook kubeconfig of artifacts/.
-func (c *testCluster) startAPIServer(t testing.TB, name, webhook string) *apiServer {
+func (c *testCluster) startAPIServer(t testing.TB, name, webhook string, flags ...string) *apiServer {
 	address := freeAddress(t)
 	s := &apiServer{url: "https://" + address, auditLog: c.path(name + "-audit.log")}
 	serving, proxyCA := c.hostCA.issue(t, "kube-apiserver"), newAuthority(t, "front-proxy-ca")
 	proxy := proxyCA.issue(t, "front-proxy-client")
-	s.process = startProcess(t, exec.Command("kube-apiserver",
-		"--etcd-servers="+c.etcdURL, "--etcd-prefix=/"+name,
-		"--bind-address=127.0.0.1", "--advertise-address=127.0.0.1", "--secure-port="+portOf(address),
+	s.process = startProcess(t, exec.Command("kube-apiserver", append([]string{
+		"--etcd-servers=" + c.etcdURL, "--etcd-prefix=/" + name,
+		"--bind-address=127.0.0.1", "--advertise-address=127.0.0.1", "--secure-port=" + portOf(address),
 		"--endpoint-reconciler-type=none", "--service-cluster-ip-range=10.96.0.0/16",
-		"--tls-cert-file="+serving.certFile, "--tls-private-key-file="+serving.keyFile,
-		"--authorization-mode=RBAC", "--token-auth-file="+c.path("host-tokens"), "--client-ca-file="+c.hostCA.certFile,
-		"--service-account-issuer="+s.url, "--service-account-key-file="+serving.certFile, "--service-account-signing-key-file="+serving.keyFile,
-		"--requestheader-client-ca-file="+proxyCA.certFile, "--requestheader-allowed-names=front-proxy-client",
+		"--tls-cert-file=" + serving.certFile, "--tls-private-key-file=" + serving.keyFile,
+		"--authorization-mode=RBAC", "--token-auth-file=" + c.path("host-tokens"), "--client-ca-file=" + c.hostCA.certFile,
+		"--service-account-issuer=" + s.url, "--service-account-key-file=" + serving.certFile, "--service-account-signing-key-file=" + serving.keyFile,
+		"--requestheader-client-ca-file=" + proxyCA.certFile, "--requestheader-allowed-names=front-proxy-client",
 		"--requestheader-username-headers=X-Remote-User", "--requestheader-group-headers=X-Remote-Group",
 		"--requestheader-extra-headers-prefix=X-Remote-Extra-",
-		"--proxy-client-cert-file="+proxy.certFile, "--proxy-client-key-file="+proxy.keyFile,
-		"--audit-policy-file="+filepath.Join(root, "artifacts", "audit-policy.yaml"), "--audit-log-path="+s.auditLog,
-		"--audit-webhook-config-file="+c.webhookKubeconfig(t, name, webhook), "--audit-webhook-batch-max-wait=1s",
-		"--audit-webhook-truncate-enabled=true", "--audit-webhook-truncate-max-event-size=8388608"))
+		"--proxy-client-cert-file=" + proxy.certFile, "--proxy-client-key-file=" + proxy.keyFile,
+		"--audit-policy-file=" + filepath.Join(root, "artifacts", "audit-policy.yaml"), "--audit-log-path=" + s.auditLog,
+		"--audit-webhook-config-file=" + c.webhookKubeconfig(t, name, webhook), "--audit-webhook-batch-max-wait=1s",
+		"--audit-webhook-truncate-enabled=true", "--audit-webhook-truncate-max-event-size=8388608",
+	}, flags...)...))
 	s.admin = newUser(t, "admin", c.hostEndpoint(s), &clientcmdapi.AuthInfo{Token: tokenOf("admin")})
 	s.WaitFor(t, "kube-apiserver is ready", func() error { return s.admin.check("/readyz") })
 	return s
