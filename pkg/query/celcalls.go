@@ -46,12 +46,14 @@ func (c *compiler) call(e ast.Expr) value {
 		return textTest(textTests[name], c.compile(args[0]), c.compile(args[1]))
 	case overloads.Matches:
 		return textTest(OpMatches, c.compile(args[0]), c.pattern(args[1]))
+	case setsFunction:
+		return c.sets(args[0], args[1], args[2:])
 	case overloads.Size:
 		return size(c.compile(args[0]))
 	case overloads.TypeConvertTimestamp, overloads.TypeConvertDuration:
 		return c.timeConstant(name, args[0])
 	}
-	return c.refuse(e, "%s is not supported; the functions are startsWith, endsWith, contains, matches, size, has, exists, all, timestamp and duration",
+	return c.refuse(e, "%s is not supported; the functions are startsWith, endsWith, contains, matches, sets, size, has, exists, all, timestamp and duration",
 		quote(strings.ReplaceAll(name, "_", "")))
 }
 

@@ -114,6 +114,7 @@ var celEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 	}
 	options := []cel.EnvOption{
 		cel.CustomTypeProvider(recordTypes{registry}), cel.CrossTypeNumericComparisons(true), cel.ParserRecursionLimit(maxFilterDepth),
+		declareSets(),
 	}
 	for _, name := range celNames("") {
 		t := types.NewObjectType(partPrefix + name)

@@ -17,7 +17,7 @@ const (
 	namespaceKey = "metadata.namespace"
 	byTime       = "time"
 
-	// MaxGroups is the most groups that a summary can be asked for.
+	// MaxGroups is the most groups, or findings, that a list can be asked for.
 	MaxGroups = 10_000
 )
 
@@ -34,6 +34,7 @@ var directives = []directive{
 	{key: "max", apply: (*parser).max},
 	{key: "by", summaryOnly: true, apply: (*parser).by},
 	{key: "interval", summaryOnly: true, apply: (*parser).interval},
+	{key: "count", summaryOnly: true, apply: (*parser).count},
 }
 
 func (p *parser) fieldSelector() {
@@ -69,6 +70,13 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 		}
 	}
 
+	if p.Kind == Findings {
+		if keys = append(keys, ruleKeys...); slices.Contains(ruleKeys, term.Field) {
+			p.ruleTerm(term.Field, term.Value, negated)
+			return nil
+		}
+	}
+
 	field := fieldNamed(term.Field)
 	if term.Field == namespaceKey && p.Namespaced {
 		field = Namespace
@@ -87,6 +95,17 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 		condition = Not{Condition: condition}
 	}
 	return p.require(condition, err)
+}
+
+// ruleKeys select among rules, not among records. Only the rules know which values there are.
+var ruleKeys = []string{"rule", "severity"}
+
+func (p *parser) ruleTerm(key, value string, negated bool) {
+	term := fields.OneTermEqualSelector(key, value)
+	if negated {
+		term = fields.OneTermNotEqualSelector(key, value)
+	}
+	p.query.RuleTerms = append(p.query.RuleTerms, term)
 }
 
 func (p *parser) since(value string) error {
@@ -108,7 +127,7 @@ func (p *parser) until(value string) error {
 
 func (p *parser) max(value string) error {
 	most := math.MaxInt32
-	if p.Kind == Summary {
+	if p.Kind == Summary || p.Kind == Findings {
 		most = MaxGroups
 	}
 	n, err := parseCount(value, most)
@@ -139,6 +158,14 @@ func (p *parser) interval(value string) error {
 		return errors.New("it is given more than once")
 	}
 	p.query.Interval = interval
+	return nil
+}
+
+func (p *parser) count(value string) error {
+	if units := []string{"records", "requests"}; !slices.Contains(units, value) {
+		return notOneOf(value, units)
+	}
+	p.query.Requests = value == "requests"
 	return nil
 }
 

@@ -40,6 +40,7 @@ var parameters = []parameter{
 	{names: []string{"source_ip"}, apply: anyOf(fromNetwork)},
 	{names: []string{"response_status"}, apply: anyOf(resultIs)},
 	{names: []string{filterParameter}, apply: (*parser).filters},
+	{names: []string{rulesParameter}, apply: once((*parser).rules)},
 }
 
 // kubernetesParameters are read by the API machinery, which would take the first of several.
@@ -179,6 +180,17 @@ func (p *parser) page(value string) (err error) {
 	}
 	p.query.Page, err = parseCount(value, math.MaxInt)
 	return err
+}
+
+const rulesParameter = "rules"
+
+// rules reads the parameter itself, because trimming would change the indentation of YAML.
+func (p *parser) rules(string) error {
+	if p.Kind != Findings {
+		return errors.New("only findings have rules")
+	}
+	p.query.DraftRules = p.Parameters.Get(rulesParameter)
+	return nil
 }
 
 func clusterIs(value string) (Condition, error) {

@@ -23,6 +23,7 @@ const (
 	List Kind = iota
 	Summary
 	Paged
+	Findings
 )
 
 // Request is everything that a caller said. The selectors may be nil.

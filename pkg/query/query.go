@@ -7,6 +7,8 @@ import (
 	"net/netip"
 	"time"
 
+	"k8s.io/apimachinery/pkg/fields"
+
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -31,6 +33,14 @@ type Query struct {
 	By       []*Field
 	ByTime   bool
 	Interval time.Duration
+
+	// Requests makes a summary count a request once, however many of its stages were logged.
+	Requests bool
+
+	// RuleTerms are the selector's terms on the rule and the severity of findings.
+	RuleTerms []fields.Selector
+	// DraftRules, if set, is a rules file to use in place of the server's.
+	DraftRules string
 
 	// Warnings name the parameters that had no effect.
 	Warnings []string
