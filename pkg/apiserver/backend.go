@@ -10,9 +10,11 @@ import (
 
 	"github.com/gofrs/flock"
 	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/ingest"
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -71,7 +73,10 @@ func (o *Options) storeConfig() store.Config {
 
 // openStore starts the embedded ClickHouse if there is no other. From there on the two are treated alike.
 func openStore(ctx context.Context, o *Options, config store.Config, cleanup *closers) (*store.Store, error) {
+	// The two are remembered apart, so that a data folder can move from the embedded ClickHouse to another.
+	config.MemoryFile = filepath.Join(o.dataDir, "external-store.json")
 	if o.clickHouse.embedded() {
+		config.MemoryFile = filepath.Join(o.dataDir, "embedded-store.json")
 		embedded, err := engine.Start(ctx, engine.Options{Dir: filepath.Join(o.dataDir, "clickhouse")})
 		if err != nil {
 			return nil, err
@@ -84,7 +89,24 @@ func openStore(ctx context.Context, o *Options, config store.Config, cleanup *cl
 		return nil, err
 	}
 	cleanup.add(func() { _ = records.Close() })
+	cleanup.goUntilClosed(func(ctx context.Context) { observeDataDir(ctx, o.dataDir) })
 	return records, nil
+}
+
+func observeDataDir(ctx context.Context, dir string) {
+	var guard disk.Guard
+	wait.UntilWithContext(ctx, func(ctx context.Context) {
+		err := guard.Do(ctx, func() error {
+			space, err := disk.SpaceAt(dir)
+			if err == nil {
+				space.Observe("spool")
+			}
+			return err
+		})
+		if err != nil && ctx.Err() == nil {
+			klog.ErrorS(err, "Could not measure the free space of the data folder")
+		}
+	}, 10*time.Second)
 }
 
 // recallClusters starts the metric of each cluster's last event from the store, so that a restart

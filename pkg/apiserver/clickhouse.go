@@ -24,6 +24,8 @@ func (o *ClickHouseOptions) AddFlags(flags *pflag.FlagSet) {
 	flags.StringVar(&o.config.Cluster, "clickhouse-cluster", "", "Shard over this ClickHouse cluster. The DSN must name all its nodes.")
 	flags.BoolVar(&o.config.Replicated, "clickhouse-replicated", false,
 		"Use Replicated tables in the cluster. Needs Keeper, and the macros shard and replica.")
+	flags.StringSliceVar(&o.config.AcceptLoss, "accept-loss", nil,
+		"Go on without the records of the lost store or ClickHouse node with this ID, which the log gives. It accepts no later loss.")
 }
 
 // Config returns the store's configuration. Its DSN is empty if none was given.

@@ -3,12 +3,17 @@ package ingest
 import (
 	"context"
 	"errors"
+	"strings"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -19,9 +24,15 @@ const (
 	// insertSpacing keeps a trickle of small posts from becoming a flood of small parts in ClickHouse.
 	insertSpacing = 50 * time.Millisecond
 	drainInterval = 250 * time.Millisecond
+	// With budgetWait, these keep an answer within the 30 s that kube-apiserver waits for one.
+	storePatience = 20 * time.Second
+	spoolPatience = 5 * time.Second
 )
 
-var errOverloaded = errors.New("the receiver is overloaded; send the events again shortly")
+var (
+	errOverloaded = errors.New("the receiver is overloaded; send the events again shortly")
+	errBacklog    = errors.New("the audit store (ClickHouse) does not take events in time")
+)
 
 // Store is the part of the store that the receiver uses.
 type Store interface {
@@ -35,7 +46,8 @@ type chunk struct {
 	records []*record.Record
 	bytes   int64
 	// maySpool is false if the sender wants only to hear that the records can be queried.
-	maySpool bool
+	maySpool  bool
+	submitted time.Time
 
 	// done is closed once spooled and err are set.
 	done    chan struct{}
@@ -49,6 +61,10 @@ type batcher struct {
 	spool  *spool.Spool
 	budget *semaphore.Weighted
 	queue  chan *chunk
+	// stalling is set while inserts fail slowly. Batches then go straight to the spool, and its drain finds
+	// out when the store is back.
+	stalling  atomic.Bool
+	spoolDisk disk.Guard
 }
 
 func newBatcher(store Store, spool *spool.Spool) *batcher {
@@ -63,6 +79,7 @@ func (b *batcher) submit(ctx context.Context, c *chunk) error {
 	if b.budget.Acquire(ctx, c.bytes) != nil {
 		return errOverloaded
 	}
+	c.submitted = time.Now()
 	select {
 	case b.queue <- c:
 		return nil
@@ -101,37 +118,70 @@ func (b *batcher) write(ctx context.Context, batch []*chunk) {
 			spoolable = append(spoolable, c.records...)
 		}
 	}
-	insertErr := b.store.Insert(ctx, all)
-	var spoolErr error
+	insertErr := errBacklog
+	if len(spoolable) < len(all) || !b.stalling.Load() {
+		// The first chunk has waited longest.
+		inserting, cancel := context.WithDeadline(ctx, batch[0].submitted.Add(storePatience))
+		insertErr = b.insert(inserting, all)
+		cancel()
+	}
+	var refusal error
 	if insertErr != nil && len(spoolable) > 0 {
-		if spoolErr = b.spool.Append(spoolable); spoolErr != nil {
-			klog.ErrorS(spoolErr, "Refusing events, which can be neither stored nor spooled", "events", len(spoolable))
+		spooling, cancel := context.WithTimeout(context.WithoutCancel(ctx), spoolPatience)
+		defer cancel()
+		if err := b.spoolDisk.Do(spooling, func() error { return b.spool.Append(spoolable) }); err != nil {
+			klog.ErrorS(err, "Refusing events, which can be neither stored nor spooled", "events", len(spoolable))
+			refusal = refuse(insertErr, err)
+			b.stalling.Store(false) // The store is all that is left.
 		}
 	}
 	for _, c := range batch {
 		c.records, c.err = nil, insertErr
 		if insertErr != nil && c.maySpool {
-			c.spooled, c.err = true, spoolFailure(spoolErr)
+			c.spooled, c.err = true, refusal
 		}
 		close(c.done)
 	}
 }
 
+func (b *batcher) insert(ctx context.Context, records []*record.Record) error {
+	start := time.Now()
+	err := b.store.Insert(ctx, records)
+	b.stalling.Store(err != nil && time.Since(start) > storePatience/2)
+	return err
+}
+
+// refuse names both faults, and keeps the paths in the disk's errors from the sender.
+func refuse(insertErr, spoolErr error) error {
+	reason := "the server's spool cannot be written"
+	switch {
+	case errors.Is(spoolErr, spool.ErrFull):
+		reason = spoolErr.Error()
+	case errors.Is(spoolErr, disk.ErrStuck):
+		reason = "the disk of the server's spool does not answer"
+	case disk.IsFull(spoolErr):
+		reason = "the disk of the server's spool is full"
+	}
+	cause, _, _ := strings.Cut(insertErr.Error(), ";")
+	return apierrors.NewServiceUnavailable(cause + ", and " + reason + "; send the events again later")
+}
+
 // drain moves the spool into the store whenever both allow it.
 func (b *batcher) drain(ctx context.Context) {
-	for wait := time.Duration(0); ; {
+	// The metrics have a loop of their own, since a drain can last long.
+	go wait.Until(func() { observeSpool(b.spool.Stats()) }, drainInterval, ctx.Done())
+	for pause := time.Duration(0); ; {
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(wait):
+		case <-time.After(pause):
 		}
-		wait = drainInterval
+		pause = drainInterval
 		if b.store.Available() && b.spool.Stats().Bytes > 0 {
-			if err := b.spool.Drain(ctx, b.store.Insert); err != nil && ctx.Err() == nil {
+			if err := b.spool.Drain(ctx, b.insert); err != nil && ctx.Err() == nil {
 				klog.ErrorS(err, "Could not drain the spool")
-				wait = 8 * drainInterval
+				pause = 8 * drainInterval
 			}
 		}
-		observeSpool(b.spool.Stats())
 	}
 }

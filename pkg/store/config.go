@@ -15,7 +15,6 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -47,6 +46,12 @@ type Config struct {
 	// ManualMigration keeps Open from changing the schema.
 	ManualMigration bool
 
+	// MemoryFile is where the store's identity is remembered, so that an emptied or another ClickHouse
+	// is not taken for it after a restart. Without one it is remembered until Close.
+	MemoryFile string
+	// AcceptLoss has the IDs of lost stores and nodes that the operator has agreed to go on without.
+	AcceptLoss []string
+
 	// Retention is how long records are kept; 0 is forever.
 	Retention time.Duration
 	// QueryTimeout and QueryMemory, in bytes, limit one query.
@@ -62,6 +67,7 @@ var identifierPattern = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]*$`)
 // connector opens connections as a Config says.
 type connector struct {
 	options      clickhouse.Options
+	dial         func(context.Context) (net.Conn, error)
 	passwordFile string
 	layout       layout
 }
@@ -71,7 +77,7 @@ func newConnector(config Config) (*connector, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &connector{options: *options, passwordFile: config.PasswordFile, layout: layout{
+	c := &connector{options: *options, dial: config.Dial, passwordFile: config.PasswordFile, layout: layout{
 		database: cmp.Or(options.Auth.Database, DefaultDatabase), cluster: config.Cluster, replicated: config.Replicated,
 	}}
 	for _, name := range []string{c.layout.database, cmp.Or(config.Cluster, "none")} {
@@ -86,9 +92,6 @@ func newConnector(config Config) (*connector, error) {
 	// Every statement names the database, which may not exist yet.
 	c.options.Auth.Database = ""
 	c.options.DialTimeout = cmp.Or(options.DialTimeout, dialTimeout)
-	if config.Dial != nil {
-		c.options.DialContext = func(ctx context.Context, _ string) (net.Conn, error) { return config.Dial(ctx) }
-	}
 	if _, err := c.password(); err != nil {
 		return nil, err
 	}
@@ -137,49 +140,13 @@ func (c *connector) password() (string, error) {
 	return strings.TrimRight(string(password), "\r\n"), nil
 }
 
-// pool returns up to size connections, each to the first of the addresses that answers.
-func (c *connector) pool(size int, addresses ...string) (driver.Conn, error) {
-	options := c.options
-	options.Addr = addresses
-	options.MaxOpenConns, options.MaxIdleConns = size, size
-	options.DialStrategy = c.dialAny
-	return clickhouse.Open(&options)
-}
-
-// dialAny gives each address the whole dial timeout, so that a silent one does not use up the turn of the next.
-func (c *connector) dialAny(ctx context.Context, id int, options *clickhouse.Options, dial clickhouse.Dial) (clickhouse.DialResult, error) {
-	current := *options
-	var err error
-	if current.Auth.Password, err = c.password(); err != nil {
-		return clickhouse.DialResult{}, err
+// socket connects to an address, with TLS if that is asked for.
+func (c *connector) socket(ctx context.Context, address string) (net.Conn, error) {
+	switch {
+	case c.dial != nil:
+		return c.dial(ctx)
+	case c.options.TLS != nil:
+		return (&tls.Dialer{Config: c.options.TLS}).DialContext(ctx, "tcp", address)
 	}
-	return clickhouse.DefaultDialStrategy(ctx, id, &current,
-		func(ctx context.Context, address string, options *clickhouse.Options) (clickhouse.DialResult, error) {
-			ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), options.DialTimeout)
-			defer cancel()
-			return dial(ctx, address, options)
-		})
-}
-
-// eachNode calls f with a connection to each node that holds tables of its own: every address of a
-// cluster, or else any one that answers.
-func (c *connector) eachNode(f func(driver.Conn) error) error {
-	nodes := [][]string{c.options.Addr}
-	if c.layout.cluster != "" {
-		nodes = nil
-		for _, address := range c.options.Addr {
-			nodes = append(nodes, []string{address})
-		}
-	}
-	var errs []error
-	for _, addresses := range nodes {
-		conn, err := c.pool(1, addresses...)
-		if err == nil {
-			err = errors.Join(f(conn), conn.Close())
-		}
-		if err != nil {
-			errs = append(errs, fmt.Errorf("%s: %w", strings.Join(addresses, ","), err))
-		}
-	}
-	return errors.Join(errs...)
+	return new(net.Dialer).DialContext(ctx, "tcp", address)
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"time"
 
@@ -20,6 +21,40 @@ var (
 	ErrTooLarge    = errors.New("the query needs more memory or is longer than allowed; narrow its time range or simplify it")
 	ErrFailed      = errors.New("the audit store could not run the query; the server's log has the cause")
 )
+
+// These say more than the error that they are a kind of.
+var (
+	errDiskFull = refine(ErrUnavailable, "the disk of the audit store (ClickHouse) is full; try again when its operator has made room")
+	errNoMemory = refine(ErrUnavailable, "the audit store (ClickHouse) is short of memory; try again shortly")
+	errNoInsert = refine(ErrUnavailable, "the audit store (ClickHouse) did not take the events; try again later, and see the server's log for the cause")
+	errSlow     = refine(ErrUnavailable, "the audit store (ClickHouse) did not take the events in time; try again shortly")
+	errLost     = refine(ErrUnavailable, "the audit store (ClickHouse) has lost records or is not the one that was in use, so no answer would be whole; "+
+		"trying again will not help until its operator has acted on the server's log")
+	errLimited = refine(ErrFailed, "a limit in ClickHouse's own settings stopped the query; trying again will not help until its operator "+
+		"has raised the one that the server's log names")
+)
+
+type refinedError struct {
+	kind error
+	text string
+}
+
+func refine(kind error, text string) error { return &refinedError{kind: kind, text: text} }
+func (e *refinedError) Error() string      { return e.text }
+func (e *refinedError) Unwrap() error      { return e.kind }
+
+// insertError takes the advice that is meant for a query out of an error.
+func insertError(err error) error {
+	switch {
+	case err == nil, errors.Is(err, ErrUnavailable):
+		return err
+	case errors.Is(err, ErrTooLarge):
+		return errNoMemory
+	case errors.Is(err, ErrTimeout), errors.Is(err, ErrBusy):
+		return errSlow
+	}
+	return errNoInsert
+}
 
 // IncompatibleError means that this program cannot work with the ClickHouse or the schema that it
 // found. Waiting does not help.
@@ -39,21 +74,36 @@ func incompatible(format string, args ...any) error {
 const (
 	codeUnknownTable    = 60
 	codeUnknownDatabase = 81
+	codeMemoryLimit     = 241
 	codeAccessDenied    = 497
 	codeWrongPassword   = 516
 )
 
 var errorsByCode = map[error][]int32{
-	ErrTimeout:  {159, 160},      // TIMEOUT_EXCEEDED, TOO_SLOW
-	ErrTooLarge: {167, 168, 241}, // TOO_DEEP_AST, TOO_BIG_AST, MEMORY_LIMIT_EXCEEDED
-	ErrBusy:     {202},           // TOO_MANY_SIMULTANEOUS_QUERIES
+	ErrTimeout:  {159, 160},             // TIMEOUT_EXCEEDED, TOO_SLOW
+	ErrTooLarge: {167, 168},             // TOO_DEEP_AST, TOO_BIG_AST
+	ErrBusy:     {201, 202, 439, 745},   // QUOTA_EXCEEDED, TOO_MANY_SIMULTANEOUS_QUERIES, CANNOT_SCHEDULE_TASK, SERVER_OVERLOADED
+	errDiskFull: {243},                  // NOT_ENOUGH_SPACE
+	errNoMemory: {173, codeMemoryLimit}, // CANNOT_ALLOCATE_MEMORY
+	errLimited: {
+		158, 161, 191, 307, 396, 565, // Too many rows, columns, bytes or partitions, or too large a set.
+		164, 452, // READONLY, SETTING_CONSTRAINT_VIOLATION
+	},
 	ErrUnavailable: {
 		codeUnknownTable, codeUnknownDatabase, codeAccessDenied, codeWrongPassword,
 		32, 198, 209, 210, 279, 519, // A shard is away: end of file, DNS, timeout, network, all tries, no remote.
-		242, 243, 252, 394, // TABLE_IS_READ_ONLY, NOT_ENOUGH_SPACE, TOO_MANY_PARTS, QUERY_WAS_CANCELLED
-		285, 286, 289, 319, 999, // No quorum of replicas, or no Keeper.
+		242, 252, 394, // TABLE_IS_READ_ONLY, TOO_MANY_PARTS, QUERY_WAS_CANCELLED
+		225, 285, 286, 289, 319, 369, 999, // No Keeper, no quorum, or no replica that is up to date.
 	},
 }
+
+// One code stands for the memory limits of the query, the user and the server, and a full disk shows as the
+// failure of whichever call met it. Only the messages tell.
+var (
+	ownMemoryLimit = regexp.MustCompile(`Query memory limit exceeded|Memory limit \(for query\)`)
+	fullDisk       = regexp.MustCompile(`No space left on device|Disk quota exceeded`)
+	fileErrorCodes = []int32{75, 76, 77, 94, 95, 1000, 1001} // Cannot write, open, close or fsync; an exception of a library.
+)
 
 func hasCode(err error, codes ...int32) bool {
 	var exception *clickhouse.Exception
@@ -83,8 +133,14 @@ func (s *Store) publicError(ctx context.Context, operation string, err error) er
 }
 
 func classify(err error) error {
-	if !errors.As(err, new(*clickhouse.Exception)) {
+	var exception *clickhouse.Exception
+	switch {
+	case !errors.As(err, &exception):
 		return ErrUnavailable
+	case exception.Code == codeMemoryLimit && ownMemoryLimit.MatchString(exception.Message):
+		return ErrTooLarge
+	case slices.Contains(fileErrorCodes, exception.Code) && fullDisk.MatchString(exception.Message):
+		return errDiskFull
 	}
 	for public, codes := range errorsByCode {
 		if hasCode(err, codes...) {

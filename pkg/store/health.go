@@ -2,8 +2,11 @@ package store
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
 	"k8s.io/klog/v2"
 )
 
@@ -11,28 +14,38 @@ const (
 	probeTimeout      = 4 * time.Second
 	probeWhileUp      = time.Second
 	probeWhileDown    = 200 * time.Millisecond
-	migrationTimeout  = 10 * time.Minute
 	outageLogInterval = time.Minute
 )
 
-// health stands for one period in which ClickHouse answers.
+// health is the outcome of a probe.
 type health struct {
-	// period ends with it, and with that every call in flight.
-	period context.Context
-	end    context.CancelFunc
+	// outage is what every call returns, if the store cannot be used. The rest is then empty.
+	outage error
+
+	// nodes are those that hold the store and have answered, in the order of the DSN.
+	nodes  []*node
+	seed   string
+	shared bool
+	notes  notes
 	// created is when the schema was made: no position is older.
 	created time.Time
+	// period lasts while the same nodes answer. With it ends every call in flight.
+	period context.Context
+	end    context.CancelFunc
 }
 
-// Available reports whether ClickHouse answered when it was last asked.
+// Available reports whether ClickHouse could be read when it was last asked.
 func (s *Store) Available() bool {
-	return s.health.Load() != nil
+	return s.health.Load().outage == nil
 }
 
 // monitor notices outages, also those in which ClickHouse accepts connections and says nothing, so
 // that callers need not each wait for a timeout.
 func (s *Store) monitor(ctx context.Context) {
-	var logged time.Time
+	var (
+		logged     time.Time
+		wasFailing bool
+	)
 	for {
 		wasUp, wait := s.Available(), probeWhileDown
 		if wasUp {
@@ -43,61 +56,100 @@ func (s *Store) monitor(ctx context.Context) {
 			return
 		case <-time.After(wait):
 		}
-		switch err := s.probe(ctx); {
-		case err == nil && !wasUp:
+		err := s.probe(ctx)
+		if s.Available() && !wasUp {
 			klog.InfoS("ClickHouse is available")
-		case err != nil && ctx.Err() == nil:
-			s.markDown()
-			if wasUp || time.Since(logged) > outageLogInterval {
-				klog.ErrorS(err, "ClickHouse is unavailable")
-				logged = time.Now()
-			}
 		}
+		if err != nil && ctx.Err() == nil && (!wasFailing || wasUp != s.Available() || time.Since(logged) > outageLogInterval ||
+			errors.As(err, new(*lossError)) && !s.lossLogged.Swap(true)) {
+			s.logProbe(err)
+			logged = time.Now()
+		}
+		wasFailing = err != nil
 	}
 }
 
-// probe checks the schema, migrates it if need be, and marks the store as available.
+func (s *Store) logProbe(err error) {
+	if s.Available() {
+		klog.ErrorS(err, "Going on without a ClickHouse node")
+	} else {
+		klog.ErrorS(err, "ClickHouse is unavailable")
+	}
+}
+
+func (s *Store) newClaim(ctx context.Context) *claim {
+	return &claim{config: s.config, layout: s.layout, all: takeSurvey(ctx, s.nodes), known: *s.memory.Load()}
+}
+
+// probe sets the store's health. It returns what is wrong, even if the store can be used in spite of it.
 func (s *Store) probe(ctx context.Context) error {
-	state, err := s.currentSchema(ctx)
-	if err != nil {
-		return err
+	c := s.newClaim(ctx)
+	for _, n := range c.all.answering() {
+		n.space.Observe(s.diskName(n.node))
 	}
-	if state.version < len(migrations) {
-		s.markDown()
-		if s.config.ManualMigration {
-			return incompatible("the database %s has schema version %d, and this kube-audits needs %d: run kube-audits migrate",
-				s.layout.database, state.version, len(migrations))
-		}
-		migrating, cancel := context.WithTimeout(ctx, migrationTimeout)
-		defer cancel()
-		if err := s.connector.migrate(migrating); err != nil {
-			return err
-		}
-		if state, err = s.currentSchema(ctx); err != nil {
-			return err
+	holders, problem := c.resolve(ctx)
+	lost := errors.As(problem, new(*lossError))
+	if lost || problem == nil {
+		setFlag(lostMetric, lost)
+		s.lossLogged.CompareAndSwap(true, lost)
+	}
+	if len(holders) > 0 {
+		s.remember(ctx, &c.known)
+		if err := s.tryReading(ctx, holders); err != nil {
+			holders, problem = nil, errors.Join(problem, err)
 		}
 	}
-	if !s.Available() {
-		if err := checkServer(s.conn); err != nil {
-			return err
+	if len(holders) == 0 {
+		if lost {
+			s.setHealth(&health{outage: errLost})
+		} else {
+			s.setHealth(&health{outage: ErrUnavailable})
 		}
-		h := &health{created: state.created}
-		h.period, h.end = context.WithCancel(context.Background())
-		s.health.Store(h)
-		availableMetric.Set(1)
+		return problem
 	}
-	return nil
+	h := &health{seed: c.known.Seed, shared: holders[0].shared, notes: holders.sharedNotes(), created: holders[0].created}
+	for _, n := range holders {
+		if h.nodes = append(h.nodes, n.node); n.created.Before(h.created) {
+			h.created = n.created
+		}
+	}
+	s.warned.Do(func() { s.warnOfLayout(h) })
+	s.setHealth(h)
+	return problem
 }
 
-func (s *Store) currentSchema(ctx context.Context) (schemaState, error) {
-	ctx, cancel := context.WithTimeout(ctx, probeTimeout*time.Duration(len(s.connector.options.Addr)))
+// tryReading goes the way of a query, which on a cluster needs the nodes to reach each other.
+func (s *Store) tryReading(ctx context.Context, holders survey) error {
+	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
 	defer cancel()
-	return readSchema(ctx, s.conn, s.layout)
+	var none uint64
+	return holders[0].query(clickhouse.Context(ctx, clickhouse.WithSettings(s.readSettings(holders[0].shared))),
+		"SELECT count() FROM "+s.layout.events()+" WHERE time_us < 0", into(&none))
 }
 
-func (s *Store) markDown() {
-	availableMetric.Set(0)
-	if h := s.health.Swap(nil); h != nil {
-		h.end()
+func (s *Store) setHealth(h *health) {
+	old := s.health.Load()
+	lasts := h.outage == nil && h.seed == old.seed && slices.Equal(h.nodes, old.nodes)
+	if lasts {
+		h.period, h.end = old.period, old.end
+	} else if h.outage == nil {
+		h.period, h.end = context.WithCancel(context.Background())
 	}
+	s.health.Store(h)
+	if !lasts && old.outage == nil {
+		old.end()
+	}
+	s.observeHealth()
+}
+
+func (s *Store) observeHealth() {
+	setFlag(availableMetric, s.Available() && !s.insertsFail.Load())
+}
+
+// diskName leaves out the embedded engine's port, which changes with each start.
+func (s *Store) diskName(n *node) string {
+	if s.config.Dial != nil {
+		return "clickhouse"
+	}
+	return n.address
 }

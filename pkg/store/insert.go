@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -13,7 +14,6 @@ import (
 )
 
 const (
-	// insertTimeout leaves time to spool a batch within the 30 s that kube-apiserver waits.
 	insertTimeout = 15 * time.Second
 	dayMicros     = int64(24 * time.Hour / time.Microsecond)
 	// daysPerInsert keeps an insert of years of history under ClickHouse's limit on partitions.
@@ -24,11 +24,34 @@ const (
 
 // Insert stores records, which it reorders. When it returns nil they are on disk, and every list that
 // starts later has them. After an error some may be stored; inserting them again is harmless.
+//
+// The fault is never the records', so every error but the cancelling of the context is an ErrUnavailable.
 func (s *Store) Insert(ctx context.Context, records []*record.Record) error {
+	if len(records) == 0 {
+		return nil
+	}
+	err := s.insert(ctx, records)
+	if errors.Is(err, context.Canceled) {
+		return err
+	}
+	if s.Available() {
+		s.insertsFail.Store(err != nil)
+		s.observeHealth()
+	}
+	return insertError(err)
+}
+
+func (s *Store) insert(ctx context.Context, records []*record.Record) error {
 	slices.SortFunc(records, func(a, b *record.Record) int { return a.Compare(b.Key) })
 	for len(records) > 0 {
 		n := firstDays(records)
-		err := s.run(ctx, "insert", s.lanes.write, insertTimeout, func(ctx context.Context) error { return s.send(ctx, records[:n]) })
+		err := s.run(ctx, call{operation: "insert", lane: s.lanes.write, timeout: insertTimeout, do: func(ctx context.Context, h *health) error {
+			target := s.pick(h)
+			if s.layout.replicated {
+				return s.outlast(ctx, target, func() error { return s.send(ctx, h, target, records[:n]) })
+			}
+			return s.send(ctx, h, target, records[:n])
+		}})
 		if err != nil {
 			return err
 		}
@@ -50,25 +73,21 @@ func firstDays(records []*record.Record) int {
 	return len(records)
 }
 
-func (s *Store) insertSettings() clickhouse.Settings {
-	settings := clickhouse.Settings{
-		"async_insert":                  0,
-		"insert_deduplicate":            0,
-		"distributed_foreground_insert": 1,
-		"skip_unavailable_shards":       0,
-		// An insert whose sender has vanished holds back Position until ClickHouse gives up on it.
-		"receive_timeout": int(insertTimeout.Seconds()),
-	}
-	if s.layout.replicated {
-		// What select_sequential_consistency needs.
-		settings["insert_quorum"], settings["insert_quorum_parallel"] = "auto", 0
-	}
-	return settings
+func (s *Store) send(ctx context.Context, h *health, n *node, records []*record.Record) error {
+	return n.use(ctx, func(c *connection) error {
+		if err := s.verify(ctx, c, h); err != nil {
+			return err
+		}
+		named := clickhouse.Context(ctx, clickhouse.WithQueryID(s.insertPrefix()+rand.Text()))
+		if s.layout.replicated {
+			named = clickhouse.Context(named, clickhouse.WithSettings(maps.Clone(quorumSettings)))
+		}
+		return sendBlocks(named, c, s.layout.events(), records)
+	})
 }
 
-func (s *Store) send(ctx context.Context, records []*record.Record) error {
-	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(s.insertSettings()), clickhouse.WithQueryID(s.insertPrefix()+rand.Text()))
-	batch, err := s.conn.PrepareBatch(ctx, "INSERT INTO "+s.layout.events()+" ("+insertedColumns+")")
+func sendBlocks(ctx context.Context, c *connection, table string, records []*record.Record) error {
+	batch, err := c.PrepareBatch(ctx, "INSERT INTO "+table+" ("+insertedColumns+")")
 	if err != nil {
 		return err
 	}

@@ -11,7 +11,10 @@ import (
 
 var (
 	availableMetric = metrics.NewGauge(&metrics.GaugeOpts{
-		Name: "kube_audits_clickhouse_up", Help: "1 if ClickHouse answers and has the right schema, else 0.",
+		Name: "kube_audits_clickhouse_up", Help: "1 if every shard can be read and the last insert worked, else 0.",
+	})
+	lostMetric = metrics.NewGauge(&metrics.GaugeOpts{
+		Name: "kube_audits_clickhouse_lost", Help: "1 if the store, or a node's part of it, was seen once and is gone, else 0.",
 	})
 	durationMetric = metrics.NewHistogramVec(&metrics.HistogramOpts{
 		Name: "kube_audits_query_duration_seconds", Help: "Time of ClickHouse statements, waiting for a turn included.",
@@ -27,12 +30,29 @@ var (
 )
 
 func init() {
-	legacyregistry.MustRegister(availableMetric, durationMetric, errorsMetric)
+	legacyregistry.MustRegister(availableMetric, lostMetric, durationMetric, errorsMetric)
 }
 
 func observe(operation string, start time.Time, err error) {
 	durationMetric.WithLabelValues(operation).Observe(time.Since(start).Seconds())
 	if err != nil && !errors.Is(err, context.Canceled) {
-		errorsMetric.WithLabelValues(operation, errorReasons[err]).Inc()
+		errorsMetric.WithLabelValues(operation, reason(err)).Inc()
+	}
+}
+
+func reason(err error) string {
+	for kind, reason := range errorReasons {
+		if errors.Is(err, kind) {
+			return reason
+		}
+	}
+	return errorReasons[ErrFailed]
+}
+
+func setFlag(gauge *metrics.Gauge, set bool) {
+	if set {
+		gauge.Set(1)
+	} else {
+		gauge.Set(0)
 	}
 }

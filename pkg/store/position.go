@@ -4,9 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"sync"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2"
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
 
 // A position is a point in the order of arrival, and the API's resourceVersion. ClickHouse stamps each
@@ -37,21 +39,41 @@ func (s *Store) readPosition(ctx context.Context) (position, clock int64, err er
 	// The microsecond makes up for the precision of elapsed.
 	sql := "SELECT toUnixTimestamp64Nano(now64(9)) AS clock, clock - toInt64(max(elapsed) * 1e9) - 1000 AS position" +
 		" FROM system.processes WHERE startsWith(initial_query_id, " + literal(s.insertPrefix()) + ")"
-	st := statement{operation: "position", lane: s.lanes.watch, sql: sql}
-	if s.layout.cluster != "" {
-		st.sql = fmt.Sprintf("SELECT max(clock), min(position) FROM clusterAllReplicas('%s', view(%s))", s.layout.cluster, sql)
+	var mutex sync.Mutex
+	err = s.run(ctx, call{
+		operation: "position", lane: s.lanes.watch, timeout: 2 * silenceLimit, again: func() bool { return true },
+		do: func(ctx context.Context, h *health) error {
+			// Each node is asked directly, so that a replica that is away, and runs no insert, holds up nothing.
+			st, nodes := statement{sql: sql}, h.nodes
+			if s.layout.cluster == "" {
+				nodes = []*node{s.pick(h)}
+			}
+			if h.shared {
+				st.sql = "SELECT max(clock), min(position) FROM clusterAllReplicas('default', view(" + sql + "))"
+			}
+			position, clock = math.MaxInt64, 0
+			return inParallel(nodes, func(n *node) error {
+				return s.readOn(ctx, h, n, st, func(rows driver.Rows) error {
+					var itsClock, itsPosition int64
+					err := rows.Scan(&itsClock, &itsPosition)
+					mutex.Lock()
+					defer mutex.Unlock()
+					position, clock = min(position, itsPosition), max(clock, itsClock)
+					return err
+				})
+			})
+		},
+	})
+	if errors.Is(err, ErrTimeout) {
+		err = ErrUnavailable // No selector would make this statement faster.
 	}
-	if s.layout.replicated {
-		st.settings = clickhouse.Settings{"skip_unavailable_shards": 1} // A replica that is down runs no insert.
-	}
-	err = s.readRow(ctx, st, &clock, &position)
 	return position, clock, err
 }
 
 // settle waits until the position has passed all that is stored now. Lists show what has arrived up
 // to the position, so an insert is not done before those that started earlier are.
 func (s *Store) settle(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, insertTimeout/2)
+	ctx, cancel := context.WithTimeout(ctx, insertTimeout)
 	defer cancel()
 	position, clock, err := s.readPosition(ctx)
 	// The stamps were made at least one round trip before the clock was read.
@@ -73,7 +95,10 @@ func (s *Store) awaitPosition(ctx context.Context, target int64) (int64, error) 
 		}
 		select {
 		case <-ctx.Done():
-			return 0, s.publicError(ctx, "position", ctx.Err())
+			if errors.Is(ctx.Err(), context.Canceled) {
+				return 0, ctx.Err()
+			}
+			return 0, ErrUnavailable // An insert is stuck.
 		case <-time.After(wait):
 		}
 	}
@@ -83,8 +108,8 @@ func (s *Store) awaitPosition(ctx context.Context, target int64) (int64, error) 
 // ErrPositionGone if the store cannot continue from that one.
 func (s *Store) PositionFrom(ctx context.Context, held int64) (int64, error) {
 	h := s.health.Load()
-	if h == nil {
-		return 0, ErrUnavailable
+	if h.outage != nil {
+		return 0, h.outage
 	}
 	if held < h.created.Add(-clockSlack).UnixNano() || held/int64(time.Microsecond) < s.OldestKept() {
 		return 0, ErrPositionGone

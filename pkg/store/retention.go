@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2"
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"k8s.io/klog/v2"
 )
 
@@ -28,11 +27,11 @@ func (s *Store) OldestKept() int64 {
 func (s *Store) enforceRetention(ctx context.Context) {
 	for {
 		wait := retentionRetry
-		if s.Available() {
-			if err := s.connector.eachNode(func(conn driver.Conn) error { return s.dropExpired(ctx, conn) }); err == nil {
+		if h := s.health.Load(); h.outage == nil {
+			if err := inParallel(h.nodes, func(n *node) error { return s.dropExpired(ctx, n) }); err == nil {
 				wait = retentionInterval
 			} else if ctx.Err() == nil {
-				errorsMetric.WithLabelValues("retention", errorReasons[ErrFailed]).Inc()
+				errorsMetric.WithLabelValues("retention", reason(ErrFailed)).Inc()
 				klog.ErrorS(err, "Could not drop the records that are past the retention")
 			}
 		}
@@ -45,17 +44,17 @@ func (s *Store) enforceRetention(ctx context.Context) {
 }
 
 // dropExpired drops each day that is past the retention as a whole.
-func (s *Store) dropExpired(ctx context.Context, conn driver.Conn) error {
+func (s *Store) dropExpired(ctx context.Context, n *node) error {
 	ctx, cancel := context.WithTimeout(ctx, retentionInterval)
 	defer cancel()
 	var partitions []string
 	sql := fmt.Sprintf("SELECT groupUniqArray(_partition_id) FROM %s WHERE time_us < %d", s.layout.local(), s.OldestKept()/dayMicros*dayMicros)
-	if err := conn.QueryRow(ctx, sql).Scan(&partitions); err != nil {
+	if err := n.query(ctx, sql, into(&partitions)); err != nil {
 		return err
 	}
 	ctx = clickhouse.Context(ctx, clickhouse.WithSettings(clickhouse.Settings{"max_partition_size_to_drop": 0}))
 	for _, partition := range partitions {
-		if err := conn.Exec(ctx, "ALTER TABLE "+s.layout.local()+" DROP PARTITION ID "+literal(partition)); err != nil {
+		if err := n.exec(ctx, "ALTER TABLE "+s.layout.local()+" DROP PARTITION ID "+literal(partition)); err != nil {
 			return err
 		}
 		klog.InfoS("Dropped a partition that is past the retention", "partition", partition)

@@ -1,8 +1,9 @@
 package store
 
 import (
-	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"maps"
 	"time"
 
@@ -10,9 +11,16 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 )
 
-// queueTimeout is how long a call waits for its lane before it gets ErrBusy. With DefaultQueryTimeout
-// it stays under the minute that kube-apiserver gives a request.
-const queueTimeout = 25 * time.Second
+const (
+	// queueTimeout is how long a call waits for its lane before it gets ErrBusy. With DefaultQueryTimeout
+	// it stays under the minute that kube-apiserver gives a request.
+	queueTimeout = 25 * time.Second
+	// silenceLimit is how long a connection may carry nothing while a statement runs on it.
+	silenceLimit = 10 * time.Second
+	attempts     = 3
+)
+
+var errSilent = errors.New("the connection has gone silent")
 
 // lane admits a fixed number of statements at once, first come first served.
 type lane chan struct{}
@@ -32,53 +40,64 @@ func newLanes(cores int) lanes {
 	}
 }
 
-func (l *lanes) capacity() int {
-	return cap(l.write) + cap(l.watch) + cap(l.quick) + cap(l.scan)
+// call is some work for ClickHouse.
+type call struct {
+	operation string
+	lane      lane
+	timeout   time.Duration
+	// do is given the health that it runs in, and a context that ends with the caller's, after the timeout,
+	// or when that health does.
+	do func(context.Context, *health) error
+	// again, unless it is nil, reports whether do may be repeated after a fault of a node.
+	again func() bool
 }
 
-// readSettings make reads exact, whatever the user's profile says.
-var readSettings = clickhouse.Settings{
-	"skip_unavailable_shards":   0,
-	"timeout_overflow_mode":     "throw",
-	"read_overflow_mode":        "throw",
-	"result_overflow_mode":      "throw",
-	"group_by_overflow_mode":    "throw",
-	"use_query_cache":           0,
-	"use_query_condition_cache": 0,
-	"max_query_size":            16 << 20,
-	// Copies of a record are equal in all that is searched, and are in one partition.
-	"use_skip_indexes_if_final":                   1,
-	"use_skip_indexes_if_final_exact_mode":        0,
-	"do_not_merge_across_partitions_select_final": 1,
-}
-
-// run calls f in a lane, with a context that ends with the caller's, after the timeout, or at an outage.
-// The driver then cancels the statement in ClickHouse.
-func (s *Store) run(ctx context.Context, operation string, l lane, timeout time.Duration, f func(context.Context) error) (err error) {
-	defer func(start time.Time) { observe(operation, start, err) }(time.Now())
-	h := s.health.Load()
-	if h == nil {
-		return ErrUnavailable
+// run is the one door to the records. It returns only our own errors, and those of the caller's context.
+func (s *Store) run(ctx context.Context, c call) (err error) {
+	defer func(start time.Time) { observe(c.operation, start, err) }(time.Now())
+	if outage := s.health.Load().outage; outage != nil {
+		return outage
 	}
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	defer context.AfterFunc(h.period, func() { cancel(ErrUnavailable) })()
-
 	select {
-	case l <- struct{}{}:
-		defer func() { <-l }()
+	case c.lane <- struct{}{}:
+		defer func() { <-c.lane }()
 	case <-ctx.Done():
-		return s.publicError(ctx, operation, ctx.Err())
+		return s.publicError(ctx, c.operation, ctx.Err())
 	case <-time.After(queueTimeout):
 		return ErrBusy
 	}
 	// The driver turns the deadline into max_execution_time, which holds even if this process dies.
-	ctx, cancelTimeout := context.WithTimeout(ctx, timeout)
-	defer cancelTimeout()
-	if err := f(ctx); err != nil {
-		return s.publicError(ctx, operation, err)
+	ctx, cancel := context.WithTimeout(ctx, c.timeout)
+	defer cancel()
+	for attempt := 1; ; attempt++ {
+		err = s.attempt(ctx, c)
+		if !errors.Is(err, ErrUnavailable) || attempt == attempts || c.again == nil || !c.again() {
+			return err
+		}
+		s.turn.Add(1)
+	}
+}
+
+func (s *Store) attempt(ctx context.Context, c call) error {
+	h := s.health.Load()
+	if h.outage != nil {
+		return h.outage
+	}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	defer context.AfterFunc(h.period, func() { cancel(ErrUnavailable) })()
+	if err := c.do(ctx, h); err != nil {
+		return s.publicError(ctx, c.operation, err)
 	}
 	return nil
+}
+
+// pick returns the node to ask. It stays the same until one fails, unless the DSN asks to spread the load.
+func (s *Store) pick(h *health) *node {
+	if s.connector.options.ConnOpenStrategy != clickhouse.ConnOpenInOrder {
+		s.turn.Add(1)
+	}
+	return h.nodes[s.turn.Load()%uint64(len(h.nodes))]
 }
 
 // statement is a SELECT, and how to run it.
@@ -89,28 +108,53 @@ type statement struct {
 	settings  clickhouse.Settings
 }
 
-// read calls scan for each row of the answer.
-func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) error) error {
-	settings := maps.Clone(readSettings)
-	settings["max_memory_usage"] = s.config.QueryMemory
-	if s.layout.replicated {
-		settings["select_sequential_consistency"] = 1
+func (s *Store) readSettings(shared bool) clickhouse.Settings {
+	settings := clickhouse.Settings{"max_memory_usage": s.config.QueryMemory}
+	if s.layout.replicated || shared {
+		// A replica that is behind refuses, and the next attempt must be free to ask another.
+		settings["select_sequential_consistency"], settings["load_balancing"] = 1, "round_robin"
 	}
-	maps.Copy(settings, st.settings)
-	return s.run(ctx, st.operation, st.lane, s.config.QueryTimeout, func(ctx context.Context) error {
-		rows, err := s.conn.Query(clickhouse.Context(ctx, clickhouse.WithSettings(settings)), st.sql)
-		if err != nil {
-			return err
-		}
-		for err == nil && rows.Next() {
-			err = scan(rows)
-		}
-		// A cancelled query must never pass for a short answer.
-		return cmp.Or(err, rows.Close(), rows.Err(), ctx.Err())
+	return settings
+}
+
+// read calls scan for each row of the answer. Until the first, a fault makes it ask again on another connection.
+func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) error) error {
+	started := false
+	return s.run(ctx, call{
+		operation: st.operation, lane: st.lane, timeout: s.config.QueryTimeout, again: func() bool { return !started },
+		do: func(ctx context.Context, h *health) error {
+			return s.readOn(ctx, h, s.pick(h), st, func(rows driver.Rows) error {
+				started = true
+				return scan(rows)
+			})
+		},
 	})
 }
 
+// readOn gives up if ClickHouse goes silent, which it does not while it works on a query: it reports its
+// progress several times a second.
+func (s *Store) readOn(ctx context.Context, h *health, n *node, st statement, scan func(driver.Rows) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(silenceLimit, func() { cancel(errSilent) })
+	defer silence.Stop()
+	settings := s.readSettings(h.shared)
+	maps.Copy(settings, st.settings)
+	watched := clickhouse.Context(ctx, clickhouse.WithSettings(settings), clickhouse.WithProgress(func(*clickhouse.Progress) { silence.Reset(silenceLimit) }))
+	err := n.use(ctx, func(c *connection) error {
+		if err := s.verify(ctx, c, h); err != nil {
+			return err
+		}
+		return c.query(watched, st.sql, scan)
+	})
+	if err != nil && errors.Is(context.Cause(ctx), errSilent) {
+		n.closeIdle()
+		return fmt.Errorf("%s: %w", n.address, errSilent)
+	}
+	return err
+}
+
 // readRow reads the one row of an aggregate.
-func (s *Store) readRow(ctx context.Context, st statement, into ...any) error {
-	return s.read(ctx, st, func(rows driver.Rows) error { return rows.Scan(into...) })
+func (s *Store) readRow(ctx context.Context, st statement, targets ...any) error {
+	return s.read(ctx, st, into(targets...))
 }

@@ -11,9 +11,9 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 	"golang.org/x/time/rate"
-	"k8s.io/klog/v2"
+
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 )
 
 // Store is a connection to ClickHouse that outlasts its outages. It is safe for concurrent use.
@@ -21,40 +21,65 @@ type Store struct {
 	config    Config
 	connector *connector
 	layout    layout
-	conn      driver.Conn
+	nodes     []*node
 	lanes     lanes
+	// turn chooses among the nodes that answer.
+	turn atomic.Uint64
 
-	health    atomic.Pointer[health]
-	density   densityCache
-	outageLog rate.Sometimes
+	health atomic.Pointer[health]
+	// insertsFail is set from a failed insert until one succeeds.
+	insertsFail atomic.Bool
+	density     densityCache
+
+	memory atomic.Pointer[memory]
+	// remembered is the content of the memory's file. It belongs to the probe.
+	remembered string
+	memoryDisk disk.Guard
+
+	outageLog  rate.Sometimes
+	lossLogged atomic.Bool
+	warned     sync.Once
 
 	stop       context.CancelFunc
 	background sync.WaitGroup
 }
 
-// Open prepares the schema. If ClickHouse is away, it succeeds all the same and keeps trying, while
-// every call returns ErrUnavailable. It fails for a bad Config, a refused password or an IncompatibleError.
-func Open(ctx context.Context, config Config) (*Store, error) {
+func newStore(config Config) (*Store, error) {
 	config.QueryTimeout = cmp.Or(config.QueryTimeout, DefaultQueryTimeout)
 	config.QueryMemory = cmp.Or(config.QueryMemory, DefaultQueryMemory)
 	connector, err := newConnector(config)
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{config: config, connector: connector, layout: connector.layout, lanes: newLanes(runtime.GOMAXPROCS(0))}
-	s.outageLog.Interval = 10 * time.Second
-	// The spare connections are for the probe, and for those that the driver has yet to take back.
-	if s.conn, err = connector.pool(2*s.lanes.capacity(), connector.options.Addr...); err != nil {
+	known, err := loadMemory(config.MemoryFile)
+	if err != nil {
 		return nil, err
 	}
+	s := &Store{config: config, connector: connector, layout: connector.layout, nodes: connector.nodes(), lanes: newLanes(runtime.GOMAXPROCS(0))}
+	s.outageLog.Interval = 10 * time.Second
+	s.memory.Store(known)
+	s.health.Store(&health{outage: ErrUnavailable})
+	return s, nil
+}
 
+// Open prepares the schema. If ClickHouse is away or has lost records, it succeeds all the same and keeps
+// trying, while every call returns ErrUnavailable. It fails for a bad Config, a refused password or an
+// IncompatibleError.
+func Open(ctx context.Context, config Config) (*Store, error) {
+	s, err := newStore(config)
+	if err != nil {
+		return nil, err
+	}
 	switch err := s.probe(ctx); {
-	case errors.As(err, new(*IncompatibleError)):
-		return nil, errors.Join(err, s.conn.Close())
-	case hasCode(err, codeWrongPassword, codeAccessDenied):
-		return nil, errors.Join(fmt.Errorf("ClickHouse refused the user of the DSN: %w", err), s.conn.Close())
-	case err != nil:
-		klog.ErrorS(err, "ClickHouse is unavailable; starting without it")
+	case err == nil:
+	case !s.Available() && errors.As(err, new(*IncompatibleError)):
+		s.disconnect()
+		return nil, err
+	case !s.Available() && hasCode(err, codeWrongPassword, codeAccessDenied):
+		s.disconnect()
+		return nil, fmt.Errorf("ClickHouse refused the user of the DSN: %w", err)
+	default:
+		s.logProbe(err)
 	}
 
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
@@ -69,6 +94,13 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 func (s *Store) Close() error {
 	s.stop()
 	s.background.Wait()
-	s.markDown()
-	return s.conn.Close()
+	s.disconnect()
+	return nil
+}
+
+func (s *Store) disconnect() {
+	s.setHealth(&health{outage: ErrUnavailable})
+	for _, n := range s.nodes {
+		n.closeIdle()
+	}
 }

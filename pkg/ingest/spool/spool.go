@@ -15,13 +15,13 @@ import (
 
 	"k8s.io/klog/v2"
 
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // A file is named after the time of its writing. It gets its suffix only when it is whole and synced.
 const (
 	suffix        = ".spool"
-	partialSuffix = ".partial"
 	damagedSuffix = ".damaged"
 
 	// diskBlock is what even the smallest file takes.
@@ -52,7 +52,7 @@ type file struct {
 
 // Open takes over what an earlier run left in dir. It refuses files of a format that it does not know.
 func Open(dir string, limit int64) (*Spool, error) {
-	if err := errors.Join(os.MkdirAll(dir, 0o700), syncPath(filepath.Dir(dir))); err != nil {
+	if err := errors.Join(os.MkdirAll(dir, 0o700), disk.Sync(filepath.Dir(dir))); err != nil {
 		return nil, err
 	}
 	entries, err := os.ReadDir(dir)
@@ -63,7 +63,7 @@ func Open(dir string, limit int64) (*Spool, error) {
 	for _, entry := range entries {
 		path := filepath.Join(dir, entry.Name())
 		switch filepath.Ext(path) {
-		case partialSuffix:
+		case disk.PartialSuffix:
 			err = os.Remove(path) // It was never acknowledged.
 		case damagedSuffix:
 			s.damaged++
@@ -116,41 +116,28 @@ func (s *Spool) Append(records []*record.Record) error {
 	if err != nil {
 		return err
 	}
+	f, err := s.reserve(onDisk(int64(len(data))))
+	if err != nil {
+		return err
+	}
+	// The lock is not held meanwhile, so that a disk that hangs does not freeze the spool's metrics too.
+	err = disk.WriteFile(s.path(f.stamp), data)
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	f := file{stamp: max(time.Now().UnixNano(), s.newest+1), bytes: onDisk(int64(len(data)))}
-	if s.bytes+f.bytes > s.limit {
-		return ErrFull
+	if s.bytes -= f.bytes; err == nil {
+		s.add(f)
 	}
-	if err := writeDurably(s.path(f.stamp), data); err != nil {
-		return err
-	}
-	s.add(f)
-	return nil
+	return err
 }
 
-func writeDurably(path string, data []byte) error {
-	partial := path + partialSuffix
-	f, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
-	if err != nil {
-		return err
+func (s *Spool) reserve(bytes int64) (file, error) {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	if s.bytes+bytes > s.limit {
+		return file{}, ErrFull
 	}
-	_, err = f.Write(data)
-	if err = errors.Join(err, f.Sync(), f.Close()); err == nil {
-		err = os.Rename(partial, path)
-	}
-	if err != nil {
-		return errors.Join(err, os.Remove(partial))
-	}
-	return syncPath(filepath.Dir(path))
-}
-
-func syncPath(path string) error {
-	f, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(f.Sync(), f.Close())
+	s.bytes, s.newest = s.bytes+bytes, max(time.Now().UnixNano(), s.newest+1)
+	return file{stamp: s.newest, bytes: bytes}, nil
 }
 
 // Drain hands the files that are there now to insert, oldest first, and removes each once it is
@@ -203,19 +190,21 @@ func (s *Spool) read(f file) (records []*record.Record, damaged bool, err error)
 
 // retire needs no sync: a file that comes back after a power cut is only inserted again.
 func (s *Spool) retire(f file, damaged bool) (err error) {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
 	if path := s.path(f.stamp); damaged {
 		err = os.Rename(path, path+damagedSuffix)
-		s.damaged++
 	} else {
 		err = os.Remove(path)
 	}
-	if err == nil {
-		s.files = slices.DeleteFunc(s.files, func(other file) bool { return other == f })
-		s.bytes -= f.bytes
+	if err != nil {
+		return err
 	}
-	return err
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	s.files, s.bytes = slices.DeleteFunc(s.files, func(other file) bool { return other == f }), s.bytes-f.bytes
+	if damaged {
+		s.damaged++
+	}
+	return nil
 }
 
 // Stats describe what waits in a spool.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -77,7 +78,7 @@ func TestRefusesRatherThanDrops(t *testing.T) {
 
 	// /dev/full stands where the next file will be written, and answers as a full disk does.
 	s.newest = 1 << 62
-	must(t, os.Symlink("/dev/full", s.path(s.newest+1)+partialSuffix))
+	must(t, os.Symlink("/dev/full", s.path(s.newest+1)+disk.PartialSuffix))
 	if err := s.Append(numbered(3, 1)); err == nil || s.Stats().Bytes != 0 {
 		t.Errorf("a full disk gave %v, %+v", err, s.Stats())
 	}

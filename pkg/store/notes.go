@@ -1,0 +1,127 @@
+package store
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+)
+
+// A note is a lasting fact about the store. Notes are rows of version 0 in the table "migrations": the
+// server may write those with no right but INSERT, a backup takes them along, and a release that knows no
+// notes overlooks them. Every node of a cluster has all of them, but for each other's noteSelf.
+type note struct {
+	kind, value string
+	// at is when the note was first written, in Unix seconds.
+	at int64
+}
+
+// The kinds of notes, and what their values are.
+const (
+	noteStore     = "store"     // The seed of the store's Identity.
+	noteInherited = "inherited" // The same, if the store is older than its identity.
+	noteSelf      = "self"      // The ID of the node that has this note.
+	noteMember    = "member"    // The ID of a node that has held a part of the trail.
+	noteLost      = "lost"      // The ID of a store or member whose loss the operator has accepted.
+)
+
+type notes []note
+
+func newNote(kind, value string) note {
+	return note{kind: kind, value: value, at: time.Now().Unix()}
+}
+
+// of returns the notes of one kind.
+func (all notes) of(kind string) notes {
+	return slices.DeleteFunc(slices.Clone(all), func(n note) bool { return n.kind != kind })
+}
+
+// first returns the oldest note of a kind, or the zero note.
+func (all notes) first(kind string) (oldest note) {
+	for _, n := range all {
+		if n.kind == kind && (oldest.kind == "" || n.at < oldest.at) {
+			oldest = n
+		}
+	}
+	return oldest
+}
+
+func (all notes) has(kind, value string) bool {
+	return slices.ContainsFunc(all, func(n note) bool { return n.kind == kind && n.value == value })
+}
+
+// with adds the notes that are new.
+func (all notes) with(more ...note) notes {
+	for _, n := range more {
+		if !all.has(n.kind, n.value) {
+			all = append(slices.Clip(all), n)
+		}
+	}
+	return all
+}
+
+// ledger is a node's table "migrations".
+type ledger struct {
+	// exists is false if there is no such table.
+	exists  bool
+	version int
+	layout  string
+	// created is when the schema was made: no position is older.
+	created time.Time
+	notes   notes
+}
+
+// readLedger returns an error for a schema that is not ours to use.
+func readLedger(ctx context.Context, c *connection, l layout) (found ledger, err error) {
+	err = c.query(ctx, "SELECT version, layout, applied_at FROM "+l.table("migrations")+" ORDER BY applied_at", func(rows driver.Rows) error {
+		var (
+			version uint32
+			text    string
+			at      time.Time
+		)
+		if err := rows.Scan(&version, &text, &at); err != nil {
+			return err
+		}
+		if kind, value, _ := strings.Cut(text, " "); version == 0 {
+			found.notes = found.notes.with(note{kind: kind, value: value, at: at.Unix()})
+		} else if int(version) > found.version {
+			found.version, found.layout = int(version), text
+		}
+		if found.created.IsZero() {
+			found.created = at
+		}
+		return nil
+	})
+	switch {
+	case err != nil:
+		return ledger{}, err
+	case found.version > len(migrations):
+		return ledger{}, incompatible("the database %s has schema version %d, but this kube-audits knows only up to %d: upgrade kube-audits",
+			l.database, found.version, len(migrations))
+	case found.version > 0 && found.layout != l.String():
+		return ledger{}, incompatible("the database %s was created for a %s, not a %s: check --clickhouse-cluster and --clickhouse-replicated",
+			l.database, found.layout, l)
+	}
+	found.exists = true
+	return found, nil
+}
+
+// write gives a node the notes that it lacks, all or none.
+func (n *nodeState) write(ctx context.Context, wanted ...note) error {
+	all := n.notes.with(wanted...)
+	if len(all) == len(n.notes) {
+		return nil
+	}
+	rows := mapSQL(all[len(n.notes):], func(added note) string {
+		return fmt.Sprintf("(%s, %d)", literal(added.kind+" "+added.value), added.at)
+	})
+	err := n.exec(ctx, fmt.Sprintf("INSERT INTO %s SELECT 0, note.1, note.2 FROM (SELECT arrayJoin([%s]) AS note)",
+		n.connector.layout.table("migrations"), strings.Join(rows, ", ")))
+	if err == nil {
+		n.notes = all
+	}
+	return err
+}
