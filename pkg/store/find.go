@@ -68,7 +68,7 @@ func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry,
 	for {
 		since := max(q.Since, density.windowStart(until, rows))
 		st := statement{operation: "find", lane: s.lanes.quick, sql: fmt.Sprintf(
-			"SELECT DISTINCT time_us, id, size_kib FROM %s WHERE %s ORDER BY time_us DESC, id DESC LIMIT %d OFFSET %d",
+			"SELECT time_us, id, size_kib FROM %s WHERE %s ORDER BY time_us DESC, id DESC LIMIT 1 BY time_us, id LIMIT %d OFFSET %d",
 			s.layout.events(), and(append(timeSQL(since, until), terms...)...), slice.Limit-len(entries), offset)}
 		if rows > max(quickRows, firstWindowRows*reach) {
 			st.lane = s.lanes.scan

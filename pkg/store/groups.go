@@ -37,7 +37,7 @@ type Bucket struct {
 // Total describes all the records of a query.
 func (s *Store) Total(ctx context.Context, q *query.Query) (Totals, error) {
 	var totals Totals
-	err := s.readRow(ctx, statement{operation: "summary", lane: s.lanes.scan, sql: "SELECT " + totalsSQL + s.distinctRecords(q)}, totals.targets()...)
+	err := s.readRow(ctx, statement{operation: "summary", lane: s.lanes.scan, sql: "SELECT " + totalsSQLFor(q) + s.distinctRecords(q)}, totals.targets()...)
 	return totals, err
 }
 
@@ -49,7 +49,7 @@ func (s *Store) Groups(ctx context.Context, q *query.Query, limit int) ([]Group,
 		alias := fmt.Sprint("key", i)
 		keys, aliases, texts = append(keys, groupKeySQL(field)+" AS "+alias), append(aliases, alias), append(texts, "toString("+alias+")")
 	}
-	sql := fmt.Sprintf("SELECT %s, [%s] %s GROUP BY %s ORDER BY records DESC, %s LIMIT %d", totalsSQL, strings.Join(texts, ", "),
+	sql := fmt.Sprintf("SELECT %s, [%s] %s GROUP BY %s ORDER BY records DESC, %s LIMIT %d", totalsSQLFor(q), strings.Join(texts, ", "),
 		s.distinctRecords(q), strings.Join(keys, ", "), strings.Join(aliases, ", "), limit)
 	var groups []Group
 	err := s.read(ctx, statement{operation: "summary", lane: s.lanes.scan, sql: sql}, func(rows driver.Rows) error {
@@ -87,7 +87,7 @@ func groupValue(field *query.Field, text string) string {
 // Buckets returns the newest buckets that hold a record, newest first. The width is in microseconds.
 func (s *Store) Buckets(ctx context.Context, q *query.Query, width int64, limit int) ([]Bucket, error) {
 	sql := fmt.Sprintf("SELECT %s, intDiv(time_us, %d) AS bucket %s GROUP BY bucket ORDER BY bucket DESC LIMIT %d",
-		totalsSQL, width, s.distinctRecords(q), limit)
+		totalsSQLFor(q), width, s.distinctRecords(q), limit)
 	var buckets []Bucket
 	err := s.read(ctx, statement{operation: "summary", lane: s.lanes.scan, sql: sql}, func(rows driver.Rows) error {
 		var bucket Bucket
