@@ -1,11 +1,9 @@
 package jsonscan
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"io"
-	"slices"
 )
 
 // ErrIncomplete is matched by the Err of an Item that may stand for more than one lost event.
@@ -31,21 +29,28 @@ type Item struct {
 	// Line is where the record starts, from 1.
 	Line int
 	Err  error
+	// Guided is set only by a Stream with a Guide.
+	Guided Guided
 }
 
 // Stream cuts JSON lines, concatenated or pretty-printed objects, arrays and EventLists into records.
 // It holds 256 KiB for ordinary events and about 12 MiB for the largest.
 type Stream struct {
 	// ListKeys are the fields whose array makes an object a list of records. The default is "items".
+	// "a.b" is the field b of the object in the field a.
 	ListKeys []string
 	// LinePrefixes allows words, such as a time or a host name, before a record on its line.
 	LinePrefixes bool
+	// Guide, if set, takes the place of LinePrefixes.
+	Guide *Guide
 
 	window
-	// lists has an entry for each open array: whether it is the field of an object.
-	lists []bool
+	// lists has an entry for each open array.
+	lists []list
 	// indent is the column of pos if only blanks precede it on its line, else 0.
 	indent int
+	// tabbed is set if one of those blanks is a tab.
+	tabbed bool
 	// opening is how the last object in a list began.
 	opening []byte
 	// damaged is the line of the last broken record in a list.
@@ -70,7 +75,7 @@ func (s *Stream) Reset(r io.Reader) {
 	if cap(buf) > minWindow {
 		buf = nil
 	}
-	*s = Stream{ListKeys: s.ListKeys, LinePrefixes: s.LinePrefixes,
+	*s = Stream{ListKeys: s.ListKeys, LinePrefixes: s.LinePrefixes, Guide: s.Guide,
 		window: window{reader: r, scanner: scanner{buf: buf, more: s.more}}}
 }
 
@@ -78,27 +83,34 @@ func (s *Stream) Reset(r io.Reader) {
 func (s *Stream) Next() (Item, error) {
 	for {
 		c, ok := s.skipSeparators()
-		item := Item{Line: s.line()}
+		item := Item{Line: s.line(), Guided: Guided{Context: s.context(), Tabbed: s.tabbed}}
 		switch {
 		case !ok && len(s.lists) == 0 && s.readError() == nil:
 			return Item{}, io.EOF
 		case !ok:
 			s.lists, item.Err = nil, errListCut
+		case c == '{' && s.Guide != nil && s.takeKnown(&item):
 		case c == '{':
 			item.Data, item.Err = s.object()
 		case c == ']' && len(s.lists) > 0:
 			item.Err = s.closeList()
 		case c == '[' && len(s.lists) == 0 && s.startsArray():
-			s.lists = append(s.lists, false)
+			s.lists = append(s.lists, list{})
 			s.pos++
-		case s.LinePrefixes && s.skipPrefix():
+		case len(s.lists) == 0 && s.damaged == s.line():
+			// The brackets of a broken record were taken for the end of its list.
+			s.lists = append(s.lists, list{objects: 1})
+			item.Err = s.recover(s.pos, errNotObject)
+		case s.Guide != nil && len(s.lists) == 0:
+			s.takeLine(&item)
+		case s.Guide == nil && s.LinePrefixes && s.skipPrefix():
 		default:
-			item.Err = s.skipOther()
+			item.Data, item.Err = s.other()
 		}
 		if item.Err != nil && s.pos >= len(s.buf) && s.readError() != nil {
 			return Item{}, s.readError()
 		}
-		if item.Data != nil || item.Err != nil {
+		if item.Data != nil || item.Err != nil || item.Guided.Text != nil {
 			return item, nil
 		}
 	}
@@ -114,16 +126,17 @@ func (s *Stream) readError() error {
 // skipSeparators moves to the next record. Commas are optional, so that one too many or too few
 // costs no event. NUL bytes are what a rotated log starts with.
 func (s *Stream) skipSeparators() (byte, bool) {
-	s.indent = 0
+	s.indent, s.tabbed = 0, false
 	for leading := s.offset() == 0; ; s.pos++ {
 		switch c, ok := s.peek(); {
 		case !ok:
 			return 0, false
 		case c == '\n' || c == '\r' || c == 0:
-			s.indent, leading = 0, true
+			s.indent, s.tabbed, leading = 0, false, true
 		case c == ' ' || c == '\t' || c == ',':
 			if leading {
 				s.indent++
+				s.tabbed = s.tabbed || c == '\t'
 			}
 		case c == byteOrderMark[0] && s.hasPrefix(s.pos, byteOrderMark):
 			s.pos += len(byteOrderMark) - 1
@@ -163,12 +176,13 @@ func (s *Stream) skipPrefix() bool {
 // object reads the record at pos, or enters it and returns nothing if it is a list.
 func (s *Stream) object() ([]byte, error) {
 	start := s.pos
-	end, kind, err := s.fields(start+1, true)
-	if err == nil && (kind == listOpen || kind == listClosed) {
+	end, kind, opened, err := s.fields(start+1, "", true)
+	if err == nil && kind == listOpen {
+		s.enter(opened, start+1, end)
+		return nil, nil
+	}
+	if err == nil && kind == listClosed && s.Guide == nil {
 		s.pos = end
-		if kind == listOpen {
-			s.lists = append(s.lists, true)
-		}
 		return nil, nil
 	}
 	if err != nil && kind == listClosed {
@@ -195,105 +209,18 @@ func (s *Stream) object() ([]byte, error) {
 	return nil, s.recover(end, err)
 }
 
-// skipOther skips what is at pos in place of a record.
-func (s *Stream) skipOther() error {
-	if len(s.lists) == 0 && s.damaged == s.line() {
-		// The brackets of a broken record were taken for the end of its list.
-		s.lists = append(s.lists, true)
-	} else if c := s.at(s.pos); len(s.lists) > 0 && c != '[' {
-		end, err := s.value(s.pos)
+// other reads what is at pos in place of an object. Only a Guide has a use for it.
+func (s *Stream) other() ([]byte, error) {
+	if start := s.pos; len(s.lists) > 0 && (s.at(start) != '[' || s.Guide != nil) {
+		end, err := s.value(start)
 		if _, next := s.nearToken(end); err == nil && (next == ',' || next == ']') {
-			s.pos = end
-			return errNotObject
-		}
-	}
-	return s.recover(s.pos, errNotObject)
-}
-
-type objectKind int
-
-const (
-	unknown objectKind = iota
-	event
-	listOpen
-	listClosed
-)
-
-// fields reads the members of an object up to its end or the first element of its list. With
-// stopAtEvent it also stops at a field that only events have, usually the first.
-func (s *Stream) fields(i int, stopAtEvent bool) (end int, kind objectKind, err error) {
-	if end, c := s.token(i); c == '}' {
-		return end + 1, kind, nil
-	}
-	for {
-		i, _ = s.token(i)
-		if end, err = s.key(i); err != nil {
-			return end, kind, err
-		}
-		name := s.buf[i+1 : i+bytes.LastIndexByte(s.buf[i:end], '"')]
-		if stopAtEvent && isEventField(name) {
-			return end, event, nil
-		}
-		valueStart, c := s.token(end)
-		if (c == '[' || c == 'n') && s.isListKey(name) && len(s.lists) < maxLists {
-			if c == '[' {
-				return valueStart + 1, listOpen, nil
+			if s.pos = end; s.Guide != nil {
+				return s.buf[start:end:end], nil
 			}
-			kind = listClosed
+			return nil, errNotObject
 		}
-		if end, err = s.value(valueStart); err != nil {
-			return end, kind, err
-		}
-		if string(name) == "kind" && string(s.buf[valueStart:end]) == `"EventList"` && len(s.lists) == 0 {
-			kind = listClosed
-		}
-		if end, c = s.token(end); c == '}' {
-			return end + 1, kind, nil
-		}
-		if c != ',' {
-			end, err = s.fail(end, errComma)
-			return end, kind, err
-		}
-		i = end + 1
 	}
-}
-
-func isEventField(name []byte) bool {
-	switch string(name) {
-	case "level", "auditID", "stage", "requestURI", "verb":
-		return true
-	}
-	return false
-}
-
-func (s *Stream) isListKey(name []byte) bool {
-	return slices.ContainsFunc(s.ListKeys, func(key string) bool { return key == string(name) })
-}
-
-// closeList consumes the ']' at pos and the fields that follow it in a list object.
-func (s *Stream) closeList() error {
-	inObject := s.lists[len(s.lists)-1]
-	s.lists = s.lists[:len(s.lists)-1]
-	s.pos++
-	if !inObject {
-		return nil
-	}
-	i, c := s.token(s.pos)
-	if c == ',' {
-		i++
-	}
-	end, kind, err := s.fields(i, false)
-	s.pos = end
-	if err != nil {
-		if _, c := s.token(end); c != '{' {
-			return incomplete(s.recover(end, err))
-		}
-		return incomplete(err)
-	}
-	if kind == listOpen {
-		s.lists = append(s.lists, true)
-	}
-	return nil
+	return nil, s.recover(s.pos, errNotObject)
 }
 
 func incomplete(err error) error {
