@@ -20,6 +20,9 @@ import (
 type receivingOptions struct {
 	tokenFile, clientCAFile string
 	spoolLimit              resource.QuantityValue
+
+	pubSubIssuer                    string
+	pubSubAudiences, pubSubAccounts []string
 }
 
 func newReceivingOptions() receivingOptions {
@@ -31,12 +34,21 @@ func (o *receivingOptions) addFlags(flags *pflag.FlagSet) {
 		"File of senders, one token,name,cluster[,cluster...] a line, where * is every cluster. Changes need no restart.")
 	flags.StringVar(&o.clientCAFile, "ingest-client-ca-file", "",
 		"Authorities of senders' client certificates, which name their clusters as O=kube-audits:ingest:CLUSTER. Changes need no restart.")
+	flags.StringArrayVar(&o.pubSubAccounts, "ingest-pubsub-account", nil,
+		"A Google service account whose Pub/Sub pushes are taken, as EMAIL=cluster[,cluster...], where * is every cluster. May be repeated.")
+	flags.StringArrayVar(&o.pubSubAudiences, "ingest-pubsub-audience", nil,
+		"An audience that the tokens of Pub/Sub may name. Unless a subscription sets one, it is the URL that it pushes to. May be repeated.")
+	flags.StringVar(&o.pubSubIssuer, "ingest-pubsub-issuer", "https://accounts.google.com",
+		"The OIDC issuer of the tokens of Pub/Sub. Its keys are fetched when the first token arrives.")
 	flags.Var(&o.spoolLimit, "spool-limit", "Most that is kept on disk while ClickHouse is away. Beyond it events are refused.")
 }
 
 func (o *receivingOptions) validate() error {
 	if o.spoolLimit.Value() < 0 {
 		return errors.New("--spool-limit must not be negative")
+	}
+	if (len(o.pubSubAccounts) == 0) != (len(o.pubSubAudiences) == 0) {
+		return errors.New("--ingest-pubsub-account and --ingest-pubsub-audience need each other")
 	}
 	return nil
 }
@@ -45,6 +57,9 @@ func (o *receivingOptions) validate() error {
 func (s *Server) prepareReceiver(config *genericapiserver.Config, adminToken string, decoder *record.Decoder) (ingest.Config, error) {
 	o := &s.options.receiving
 	senders := ingest.SenderConfig{TokenFile: o.tokenFile, AdminToken: adminToken}
+	if len(o.pubSubAccounts) > 0 {
+		senders.PubSub = &ingest.PubSubConfig{Issuer: o.pubSubIssuer, Audiences: o.pubSubAudiences, Accounts: o.pubSubAccounts}
+	}
 	if o.clientCAFile != "" {
 		authority, err := dynamiccertificates.NewDynamicCAContentFromFile("ingest-client-ca", o.clientCAFile)
 		if err != nil {

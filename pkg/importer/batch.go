@@ -1,13 +1,17 @@
 package importer
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"sync"
+
+	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/jsonscan"
 )
 
 // batchBytes is the size of a request, and the most that waits for one over all clusters.
-const batchBytes = 4 << 20
+const batchBytes = 8 << 20
 
 // origin is where an event was read.
 type origin struct {
@@ -22,6 +26,21 @@ type batch struct {
 	cluster string
 	body    []byte
 	origins []origin
+	retried bool
+}
+
+// brokenReceipt stands in for the receiver, which refuses a post without any JSON and gives no receipt for it. Lines
+// of kube-apiserver's log are sent unread, so a batch can be just that. It reports false if this one is not.
+func (b *batch) brokenReceipt() (answer receipt.Receipt, _ bool) {
+	for line := range bytes.Lines(b.body) {
+		_, err := jsonscan.Tidy(line)
+		if err == nil {
+			return receipt.Receipt{}, false
+		}
+		answer.Rejected++
+		answer.Problems = append(answer.Problems, receipt.Problem{Line: answer.Rejected, Reason: err.Error()})
+	}
+	return answer, true
 }
 
 // batcher collects events into batches, and blocks while no sender is free.
@@ -33,12 +52,12 @@ type batcher struct {
 	size    int
 	// busy is set if a batch was sent since the last call of flushIfIdle.
 	busy bool
-	// lastSize is that of the last batch, and so a guess at the next.
-	lastSize int
+	// spare are delivered batches, whose memory the next ones take over.
+	spare chan *batch
 }
 
 func newBatcher() *batcher {
-	return &batcher{ready: make(chan *batch), pending: map[string]*batch{}}
+	return &batcher{ready: make(chan *batch), pending: map[string]*batch{}, spare: make(chan *batch, requestsAtOnce)}
 }
 
 // add copies event, and reports whether the import goes on.
@@ -50,8 +69,12 @@ func (b *batcher) add(ctx context.Context, cluster string, event []byte, from or
 	}
 	current := b.pending[cluster]
 	if current == nil {
-		current = &batch{cluster: cluster, body: make([]byte, 0, b.lastSize+b.lastSize/8)}
-		b.pending[cluster], b.lastSize = current, 0
+		select {
+		case current = <-b.spare:
+		default:
+			current = new(batch)
+		}
+		current.cluster, b.pending[cluster] = cluster, current
 	}
 	current.body = append(append(current.body, event...), '\n')
 	current.origins = append(current.origins, from)
@@ -59,9 +82,21 @@ func (b *batcher) add(ctx context.Context, cluster string, event []byte, from or
 	return ctx.Err() == nil
 }
 
+// reuse takes back a batch that was delivered.
+func (b *batcher) reuse(done *batch) {
+	// The transport may still be reading the body of a request that was answered early.
+	if done.retried {
+		return
+	}
+	done.body, done.origins = done.body[:0], done.origins[:0]
+	select {
+	case b.spare <- done:
+	default:
+	}
+}
+
 func (b *batcher) flush(ctx context.Context) {
 	for _, full := range b.pending {
-		b.lastSize = min(len(full.body), batchBytes)
 		select {
 		case b.ready <- full:
 		case <-ctx.Done():

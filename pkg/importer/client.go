@@ -49,6 +49,11 @@ func newClient(config *rest.Config, retryFor time.Duration, log *report) (_ *cli
 		server.Path, cluster = strings.TrimSuffix(parent, receipt.PathPrefix), last
 	}
 	server.RawQuery = ""
+	// HTTP/1.1 costs both sides less for bulk than HTTP/2, and gives each request a connection.
+	config = rest.CopyConfig(config)
+	if config.Transport == nil && server.Scheme == "https" {
+		config.NextProtos = []string{"http/1.1"}
+	}
 	transport, err := rest.TransportFor(config)
 	if err != nil {
 		return nil, "", err
@@ -78,7 +83,7 @@ func (c *client) deliver(ctx context.Context, b *batch) (receipt.Receipt, error)
 		if !ok {
 			return answer, err
 		}
-		if deadline.IsZero() {
+		if b.retried = true; deadline.IsZero() {
 			deadline = time.Now().Add(c.retryFor)
 		}
 		left := time.Until(deadline)
@@ -107,13 +112,19 @@ func (c *client) post(ctx context.Context, b *batch) (answer receipt.Receipt, _ 
 	}
 	defer response.Body.Close()
 	body, err := io.ReadAll(io.LimitReader(response.Body, maxAnswerBytes))
+	if response.StatusCode == http.StatusBadRequest {
+		if answer, ok := b.brokenReceipt(); ok {
+			return answer, nil
+		}
+	}
 	if response.StatusCode != http.StatusOK {
 		return answer, c.refusal(response, body, b.cluster)
 	}
 	if err != nil {
 		return answer, c.networkError(err)
 	}
-	if json.Unmarshal(body, &answer) != nil || answer.Accepted+answer.Rejected != len(b.origins) {
+	// A line that was sent unread may have held more than one event.
+	if json.Unmarshal(body, &answer) != nil || answer.Accepted+answer.Rejected+answer.Skipped < len(b.origins) {
 		return answer, fmt.Errorf("%s did not account for the %d events sent: is it a kube-audits server?", c.server.Redacted(), len(b.origins))
 	}
 	return answer, nil

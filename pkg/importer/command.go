@@ -6,8 +6,6 @@ import (
 
 	"github.com/spf13/cobra"
 	"k8s.io/client-go/tools/clientcmd"
-
-	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // NewCommand returns the command kube-audits import.
@@ -20,9 +18,10 @@ func NewCommand() *cobra.Command {
 		Long: `Send audit log files, folders or standard input (-) to a kube-audits server, and wait until their
 events can be queried. Importing an event twice stores it once.
 
-The format is recognised by content: JSON or YAML, plain, gzip or zstd, as written by kube-apiserver,
-EKS, AKS, GKE, OpenShift, a log collector or kube-audits itself. A broken record is reported with its
-file and line, the rest is imported, and the exit status is 1.`,
+The format is recognised by content: JSON, YAML or CSV, also compressed or in a tar or zip archive, as
+written by kube-apiserver, EKS, AKS, GKE, OpenShift, a log store, a collector or kube-audits itself. What is
+plainly no audit event is skipped. A broken record is reported with its file and line, the rest is imported,
+and the exit status is 1.`,
 		Example: `  kube-audits import --kubeconfig data/kubeconfig --cluster prod /var/log/kubernetes/audit/
   ssh node-1 cat audit.log.gz | kube-audits import --kubeconfig webhook.kubeconfig -`,
 		Args: func(_ *cobra.Command, paths []string) error {
@@ -38,7 +37,7 @@ file and line, the rest is imported, and the exit status is 1.`,
 				return errors.New("--kubeconfig is required: that of the audit webhook, or the one that kube-audits standalone wrote")
 			}
 			if command.Flags().Changed("cluster") {
-				if err := record.ValidateCluster(options.Cluster); err != nil {
+				if err := validateCluster(options.Cluster); err != nil {
 					return err
 				}
 			}
@@ -57,7 +56,7 @@ file and line, the rest is imported, and the exit status is 1.`,
 	flags := command.Flags()
 	flags.StringVar(&kubeconfig, "kubeconfig", "", "The server and credentials: the audit webhook's kubeconfig, or that of kube-audits standalone.")
 	flags.StringVar(&options.Cluster, "cluster", "",
-		`The cluster of all events. Default: the one that an exported record names, else the one in the webhook's URL, else "`+fallbackCluster+`".`)
+		`The cluster of all events, or - for the one that each event names. Default: the one that an exported record names, else the one in the webhook's URL, else "`+fallbackCluster+`".`)
 	flags.DurationVar(&options.RetryFor, "retry-for", defaultRetryFor, "How long to keep trying while the server is away or busy.")
 	return command
 }

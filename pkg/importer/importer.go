@@ -12,27 +12,29 @@ import (
 	"golang.org/x/sync/errgroup"
 	"k8s.io/client-go/rest"
 
-	"kubeaudits.io/kube-audits/pkg/logfile"
+	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/formats"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 const (
 	fallbackCluster = "global"
 	defaultRetryFor = 2 * time.Minute
-	requestsAtOnce  = 3
+	// requestsAtOnce keeps the server decoding while it inserts, and leaves it room for the live senders.
+	requestsAtOnce = 4
 	// tick is how often progress is shown, and events of a slow pipe are sent.
 	tick = 500 * time.Millisecond
 )
 
-// ErrPartial is matched by the error of an import that ran to its end, but rejected an event or
-// could not read a file. Everything else was stored.
+// ErrPartial is matched by the error of an import that ran to its end, but rejected an event, could not
+// read a file, or skipped all that it read. Everything else was stored.
 var ErrPartial = errors.New("not everything was imported")
 
 // Options says what to import, and where to.
 type Options struct {
 	// Config reaches the receiver. Its host may end in /ingest/NAME, as in a webhook's kubeconfig.
 	Config *rest.Config
-	// Cluster, if set, is the cluster of every event.
+	// Cluster, if set, is the cluster of every event. "-" is the one that each event names.
 	Cluster string
 	// DefaultCluster is that of events that name none. If it is empty, NAME in Config is, or else "global".
 	DefaultCluster string
@@ -52,6 +54,8 @@ type Counts struct {
 	// Accepted counts the events that can be queried, those that were already stored included.
 	Accepted int
 	Rejected int
+	// Skipped counts what is plainly no audit event, and is not part of Read. A file without any counts once.
+	Skipped int
 	// Files counts the inputs, and FailedFiles those that could not be read to their end.
 	Files, FailedFiles int
 	// Clusters breaks Accepted down by cluster.
@@ -67,7 +71,7 @@ func Run(ctx context.Context, options Options) (Counts, error) {
 	}
 	defer client.http.CloseIdleConnections()
 	options.DefaultCluster = cmp.Or(options.Cluster, options.DefaultCluster, urlCluster, fallbackCluster)
-	if err := record.ValidateCluster(options.DefaultCluster); err != nil {
+	if err := validateCluster(options.DefaultCluster); err != nil {
 		return Counts{}, err
 	}
 	inputs, err := findInputs(options.Paths)
@@ -80,8 +84,17 @@ func Run(ctx context.Context, options Options) (Counts, error) {
 	counts := log.finish()
 	if err == nil && counts.Rejected+counts.FailedFiles > 0 {
 		err = ErrPartial
+	} else if err == nil && counts.Read == 0 && counts.Skipped > 0 {
+		err = fmt.Errorf("%w: no audit event was found in a known format", ErrPartial)
 	}
 	return counts, err
+}
+
+func validateCluster(name string) error {
+	if name == receipt.NamedCluster {
+		return nil
+	}
+	return record.ValidateCluster(name)
 }
 
 type job struct {
@@ -89,6 +102,7 @@ type job struct {
 	log     *report
 	client  *client
 	batches *batcher
+	merger  formats.Merger
 }
 
 func (j *job) run(ctx context.Context, inputs []input) error {
@@ -98,7 +112,7 @@ func (j *job) run(ctx context.Context, inputs []input) error {
 		defer j.batches.close(ctx)
 		for _, in := range inputs {
 			if ctx.Err() == nil {
-				j.log.fileDone(in.name(), j.read(ctx, in))
+				j.read(ctx, in)
 			}
 		}
 	}()
@@ -123,33 +137,60 @@ func (j *job) keepTime(ctx context.Context) {
 	}
 }
 
-func (j *job) read(ctx context.Context, in input) error {
-	file, err := in.open(j.Stdin)
+func (j *job) read(ctx context.Context, in input) {
+	content, err := in.open(j.Stdin)
 	if err != nil {
-		return err
+		j.log.fileDone(in.name(), formats.Summary{Err: err})
+		return
 	}
-	defer file.Close()
+	defer content.Close()
 	warned := false
-	return logfile.Read(j.log.meter(file), func(event logfile.Event) bool {
-		j.log.read.Add(1)
-		from := origin{file: in.name(), line: event.Line}
-		cluster := j.DefaultCluster
-		if j.Cluster == "" && event.Cluster != "" {
-			cluster = event.Cluster
-			if err := record.ValidateCluster(cluster); err != nil {
-				event.Err = fmt.Errorf("%w, or give --cluster", err)
+	file := formats.File{
+		Content: j.log.meter(content), Stray: in.inFolder, Trusting: j.DefaultCluster != receipt.NamedCluster,
+		Done: func(summary formats.Summary) { j.log.fileDone(memberName(in.name(), summary.Member), summary) },
+		Yield: func(event formats.Event) bool {
+			j.log.read.Add(1)
+			from := origin{file: memberName(in.name(), event.Member), line: event.Line}
+			cluster, err := j.clusterOf(&event, from)
+			if err != nil {
+				j.log.reject(from, err.Error())
+				return ctx.Err() == nil
 			}
+			if event.NotUTF8 && !warned {
+				warned = true
+				j.log.say("%s: warning: bytes that are not UTF-8 are stored as U+FFFD; if the file is in a legacy code page, convert it with iconv", from)
+			}
+			return j.batches.add(ctx, cluster, event.Data, from)
+		},
+	}
+	if at, ok := content.(io.ReaderAt); ok && in.size >= 0 {
+		file.At, file.Size = j.log.meterAt(at), in.size
+	}
+	file.Read()
+}
+
+func memberName(file, member string) string {
+	if member == "" {
+		return file
+	}
+	return file + "/" + member
+}
+
+// clusterOf returns where the event goes, or why it is rejected.
+func (j *job) clusterOf(event *formats.Event, from origin) (string, error) {
+	switch {
+	case event.Err != nil:
+		return "", event.Err
+	case j.DefaultCluster == receipt.NamedCluster || j.Cluster == "" && event.Exported:
+		if err := event.ValidateCluster(); err != nil {
+			return "", fmt.Errorf("%w; --cluster NAME sets one for all events", err)
 		}
-		if event.Err != nil {
-			j.log.reject(from, event.Err.Error())
-			return ctx.Err() == nil
-		}
-		if event.NotUTF8 && !warned {
-			warned = true
-			j.log.say("%s: warning: bytes that are not UTF-8 are stored as U+FFFD; if the file is in a legacy code page, convert it with iconv", from)
-		}
-		return j.batches.add(ctx, cluster, event.Data, from)
-	})
+		return event.Cluster, nil
+	}
+	if warning := j.merger.Note(event.Cluster, j.DefaultCluster); warning != "" {
+		j.log.say("%s: warning: %s: give --cluster - to keep them apart", from, warning)
+	}
+	return j.DefaultCluster, nil
 }
 
 func (j *job) send(ctx context.Context) error {
@@ -166,6 +207,7 @@ func (j *job) send(ctx context.Context) error {
 				return err
 			}
 			j.log.delivered(b, answer)
+			j.batches.reuse(b)
 		}
 	}
 }

@@ -49,6 +49,10 @@ func stored(t *testing.T, server *servertest.Server, cluster string) (names []st
 func TestImport(t *testing.T) {
 	server := servertest.Start(t)
 
+	t.Run("the files of testdata", func(t *testing.T) { testCases(t, server) })
+	t.Run("the cluster that each event names", func(t *testing.T) { testNamedClusters(t, server) })
+	t.Run("unread lines", func(t *testing.T) { testUnreadLines(t, server) })
+
 	t.Run("exports add nothing", func(t *testing.T) {
 		const want = "Read 74 events from 1 file: 74 imported into cluster prod, 0 rejected.\n"
 		if out, err := run(t, server, string(servertest.SampleLog(t)), "--cluster", "prod", "-"); out != want || err != nil {
@@ -86,9 +90,9 @@ func TestImport(t *testing.T) {
 		out, err := run(t, server, "", "logs")
 		want := `logs/a.log:2: invalid JSON: the record is cut short
 logs/a.log:3: warning: bytes that are not UTF-8 are stored as U+FFFD; if the file is in a legacy code page, convert it with iconv
-logs/notes.txt: unknown format: expected audit events in JSON or YAML
+logs/notes.txt: skipped: it has no audit events in a known format
 logs/old/b.log:4: the event has no time: requestReceivedTimestamp and stageTimestamp are missing
-Read 5 events from 3 files: 3 imported into cluster global, 2 rejected; 1 file could not be read in full.
+Read 5 events from 3 files: 3 imported into cluster global, 2 rejected, 1 skipped.
 `
 		if diff := cmp.Diff(want, out); diff != "" || !errors.Is(err, importer.ErrPartial) || len(stored(t, server, "global")) != 3 {
 			t.Error(err, diff)

@@ -15,6 +15,8 @@ type input struct {
 	path string
 	// size is negative if it is unknown.
 	size int64
+	// inFolder is set if the user named only its folder.
+	inFolder bool
 	// err is why a part of a folder cannot be read.
 	err error
 }
@@ -79,7 +81,7 @@ func walk(folder string) (inputs []input) {
 		case info.IsDir():
 			inputs = append(inputs, walk(path)...)
 		case info.Mode().IsRegular():
-			inputs = append(inputs, input{path: path, size: info.Size()})
+			inputs = append(inputs, input{path: path, size: info.Size(), inFolder: true})
 		}
 	}
 	return inputs

@@ -16,12 +16,15 @@ import (
 	"golang.org/x/term"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/formats"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
 const (
 	// maxListed limits the rejected events that are listed for one file.
 	maxListed = 100
+	// maxSkippedListed limits the files that are named as skipped, of which an archive may have thousands.
+	maxSkippedListed = 20
 	// retryNoticeGap spaces out the notices of requests that fail together.
 	retryNoticeGap = 5 * time.Second
 	clearLine      = "\r\x1b[K"
@@ -36,9 +39,10 @@ type report struct {
 	terminal bool
 	counts   Counts
 	// totalBytes is negative if it is unknown.
-	totalBytes int64
-	rejectedIn map[string]int
-	lastRetry  time.Time
+	totalBytes   int64
+	rejectedIn   map[string]int
+	skippedFiles int
+	lastRetry    time.Time
 }
 
 func newReport(out io.Writer) *report {
@@ -76,6 +80,19 @@ func (m meteredReader) Read(p []byte) (int, error) {
 
 // meter counts what is read from file as progress.
 func (r *report) meter(file io.Reader) io.Reader { return meteredReader{file, &r.bytesRead} }
+
+type meteredReaderAt struct {
+	at    io.ReaderAt
+	total *atomic.Int64
+}
+
+func (m meteredReaderAt) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := m.at.ReadAt(p, offset)
+	m.total.Add(int64(n))
+	return n, err
+}
+
+func (r *report) meterAt(file io.ReaderAt) io.ReaderAt { return meteredReaderAt{file, &r.bytesRead} }
 
 // println needs mu.
 func (r *report) println(format string, args ...any) {
@@ -125,6 +142,8 @@ func (r *report) delivered(b *batch, answer receipt.Receipt) {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	r.read.Add(int64(answer.Accepted + answer.Rejected - len(b.origins)))
+	r.counts.Skipped += answer.Skipped
 	if unlisted := answer.Rejected - listed; unlisted > 0 {
 		r.counts.Rejected += unlisted
 		if end := b.origins[len(b.origins)-1]; end.file != last.file {
@@ -137,17 +156,22 @@ func (r *report) delivered(b *batch, answer receipt.Receipt) {
 	}
 }
 
-func (r *report) fileDone(name string, err error) {
-	if err == nil {
-		return
-	}
-	if pathError, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathError.Err
-	}
+func (r *report) fileDone(name string, summary formats.Summary) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.counts.FailedFiles++
-	r.println("%s: %v", name, err)
+	if pathError, ok := errors.AsType[*fs.PathError](summary.Err); ok {
+		summary.Err = pathError.Err
+	}
+	if summary.Err != nil {
+		r.counts.FailedFiles++
+		r.println("%s: %v", name, summary.Err)
+	} else if summary.Found == 0 && summary.Skipped > 0 {
+		summary.Skipped = 1
+		if r.skippedFiles++; r.skippedFiles <= maxSkippedListed {
+			r.println("%s: skipped: it has no audit events in a known format", name)
+		}
+	}
+	r.counts.Skipped += summary.Skipped
 }
 
 func (r *report) retrying(cause error, left time.Duration) {
@@ -167,6 +191,9 @@ func (r *report) finish() Counts {
 	c.Read = int(r.read.Load())
 	line := fmt.Sprintf("Read %s from %s: %d imported%s, %d rejected", plural(c.Read, "event"), plural(c.Files, "file"),
 		c.Accepted, intoClusters(c.Clusters), c.Rejected)
+	if c.Skipped > 0 {
+		line += fmt.Sprintf(", %d skipped", c.Skipped)
+	}
 	if unsent := c.Read - c.Accepted - c.Rejected; unsent > 0 {
 		line += fmt.Sprintf(", %d not confirmed", unsent)
 	}

@@ -1,8 +1,7 @@
 package ingest
 
 import (
-	"bufio"
-	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -10,87 +9,73 @@ import (
 	"strings"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
-	"github.com/klauspost/compress/zstd"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/formats"
 )
 
 const (
 	// A request holds one of few places while it is read, so it may neither stall nor trickle for ever.
 	stallTimeout = 10 * time.Second
 	bodyTimeout  = 5 * time.Minute
-	// maxWindow is what every zstd level up to 19 stays within.
-	maxWindow = 8 << 20
 )
 
-var errTooLarge = apierrors.NewRequestEntityTooLargeError(
-	fmt.Sprintf("a request may hold %d MiB after decompression; send the events in smaller ones", receipt.MaxRequestBytes>>20))
-
-type readerFunc func([]byte) (int, error)
-
-func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
-
-// patientBody returns the body, which fails when its sender is too slow.
-func patientBody(w http.ResponseWriter, r *http.Request) io.Reader {
-	controller, start := http.NewResponseController(w), time.Now()
-	var extended time.Time
-	return readerFunc(func(p []byte) (int, error) {
-		if now := time.Now(); now.Sub(extended) > time.Second && now.Sub(start) < bodyTimeout {
-			extended = now
-			_ = controller.SetReadDeadline(now.Add(stallTimeout)) // Every real connection supports it.
-		}
-		n, err := r.Body.Read(p)
-		if err == io.EOF {
-			// A deadline that passes during the insert would cancel the request.
-			_ = controller.SetReadDeadline(time.Time{})
-		}
-		return n, err
-	})
+func tooLarge(limit int64) error {
+	return apierrors.NewRequestEntityTooLargeError(
+		fmt.Sprintf("a request may hold %d MiB after decompression; send the events in smaller ones", limit>>20))
 }
 
-// decompress goes by the content, so that a compressed file can be posted as it is.
-func decompress(body io.Reader, encoding string) (io.ReadCloser, error) {
-	if !slices.Contains([]string{"", "identity", "gzip", "x-gzip", "zstd"}, strings.ToLower(encoding)) {
-		return nil, apierror.New(http.StatusUnsupportedMediaType, metav1.StatusReasonUnsupportedMediaType,
-			fmt.Sprintf("Content-Encoding %.40q is not supported; use gzip or zstd", encoding))
+// checkEncoding only refuses what cannot be read: the content decides how a body is decompressed.
+func checkEncoding(encoding string) error {
+	if slices.Contains([]string{"", "identity", "gzip", "x-gzip", "zstd"}, strings.ToLower(encoding)) {
+		return nil
 	}
-	// The limit on the compressed side ends a stream that never yields anything.
-	buffered := bufio.NewReader(&limitedReader{reader: body, left: receipt.MaxRequestBytes})
-	start, err := buffered.Peek(4)
-	if err != nil && err != io.EOF {
-		return nil, apierrors.NewBadRequest("reading the body: " + err.Error())
-	}
-	switch {
-	case bytes.HasPrefix(start, []byte{0x1f, 0x8b}):
-		reader, err := gzip.NewReader(buffered)
-		if err != nil {
-			return nil, apierrors.NewBadRequest("reading the body: " + err.Error())
-		}
-		return reader, nil
-	case bytes.HasPrefix(start, []byte{0x28, 0xb5, 0x2f, 0xfd}):
-		reader, err := zstd.NewReader(buffered, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxWindow))
-		if err != nil {
-			return nil, err
-		}
-		return reader.IOReadCloser(), nil
-	}
-	return io.NopCloser(buffered), nil
+	return apierror.New(http.StatusUnsupportedMediaType, metav1.StatusReasonUnsupportedMediaType,
+		fmt.Sprintf("Content-Encoding %.40q is not supported; use gzip or zstd", encoding))
 }
 
-// limitedReader fails past its limit, where io.LimitedReader would pretend that the input ends.
-type limitedReader struct {
-	reader io.Reader
-	left   int64
+// body is that of a request. It fails when it is too large, or its sender too slow.
+type body struct {
+	reader          io.Reader
+	controller      *http.ResponseController
+	start, extended time.Time
+	size            int64
+	// interrupted is set if the connection failed, so that the same body may well succeed next time.
+	interrupted bool
 }
 
-func (l *limitedReader) Read(p []byte) (int, error) {
-	n, err := l.reader.Read(p)
-	if l.left -= int64(n); l.left < 0 {
-		return 0, errTooLarge
+func newBody(w http.ResponseWriter, r *http.Request) *body {
+	return &body{reader: r.Body, controller: http.NewResponseController(w), start: time.Now()}
+}
+
+func (b *body) Read(p []byte) (int, error) {
+	if now := time.Now(); now.Sub(b.extended) > time.Second && now.Sub(b.start) < bodyTimeout {
+		b.extended = now
+		_ = b.controller.SetReadDeadline(now.Add(stallTimeout)) // Every real connection supports it.
+	}
+	n, err := b.reader.Read(p)
+	if b.size += int64(n); b.size > receipt.MaxRequestBytes {
+		return 0, tooLarge(receipt.MaxRequestBytes)
+	}
+	if err == io.EOF {
+		// A deadline that passes during the insert would cancel the request.
+		_ = b.controller.SetReadDeadline(time.Time{})
+	} else if err != nil {
+		b.interrupted = true
 	}
 	return n, err
+}
+
+// readFailure returns the answer to a body that could not be read to its end.
+func (u *upload) readFailure(err error) error {
+	if _, isStatus := errors.AsType[*apierrors.StatusError](err); isStatus || errors.Is(err, errOverloaded) {
+		return err
+	}
+	if errors.Is(err, formats.ErrTooLarge) {
+		return tooLarge(u.route.limit)
+	}
+	return apierrors.NewBadRequest("reading the body: " + err.Error())
 }

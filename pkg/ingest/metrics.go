@@ -12,13 +12,15 @@ import (
 
 // The values of the label "reason".
 const (
-	reasonInvalid = "invalid"
-	reasonExpired = "expired"
+	reasonInvalid   = "invalid"
+	reasonExpired   = "expired"
+	reasonForbidden = "forbidden"
 )
 
 var (
 	receivedMetric = counter("kube_audits_events_received_total", "Events that were stored or spooled, repeats included.", "cluster")
-	rejectedMetric = counter("kube_audits_events_rejected_total", "Events that were invalid or older than the retention.", "cluster", "reason")
+	rejectedMetric = counter("kube_audits_events_rejected_total", "Events that were invalid, older than the retention, or of a cluster that their sender may not write.", "cluster", "reason")
+	skippedMetric  = counter("kube_audits_records_skipped_total", "Received records that were plainly not audit events.", "cluster")
 	redactedMetric = counter("kube_audits_events_redacted_total", "Received events in which values were masked.", "cluster")
 	requestsMetric = counter("kube_audits_ingest_requests_total", "Requests to the receiver, by HTTP status.", "code")
 
@@ -33,7 +35,7 @@ var (
 )
 
 func init() {
-	legacyregistry.MustRegister(receivedMetric, rejectedMetric, redactedMetric, requestsMetric, lastEventMetric,
+	legacyregistry.MustRegister(receivedMetric, rejectedMetric, skippedMetric, redactedMetric, requestsMetric, lastEventMetric,
 		spoolBytesMetric, spoolLimitMetric, spoolAgeMetric, spoolDamagedMetric)
 }
 

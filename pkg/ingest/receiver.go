@@ -1,10 +1,12 @@
-// Package ingest receives audit events at POST /ingest/{cluster}, and acknowledges them once they are on a disk.
+// Package ingest receives audit events at POST /ingest/{cluster} and the routes below it, and acknowledges them
+// once they are on a disk.
 package ingest
 
 import (
+	"bytes"
 	"context"
-	"encoding/json"
 	"errors"
+	"io"
 	"net/http"
 	"strconv"
 	"strings"
@@ -25,6 +27,8 @@ const (
 	// maxReading is how many requests are read at once. With the limit on one event, it bounds memory.
 	maxReading  = 8
 	readingWait = time.Second
+	// smallPost is more than nearly every post of one message.
+	smallPost = 64 << 10
 )
 
 // Config is what a receiver is made of.
@@ -39,15 +43,19 @@ type Config struct {
 type Receiver struct {
 	config  Config
 	batcher *batcher
-	reading chan struct{}
 	stopped chan struct{}
+
+	reading, readingSmall places
+	// holdingLarge is taken for a large body that has to be in memory whole.
+	holdingLarge places
 }
 
 // NewReceiver returns a receiver.
 func NewReceiver(config Config) *Receiver {
 	return &Receiver{
 		config: config, batcher: newBatcher(config.Store, config.Spool),
-		reading: make(chan struct{}, maxReading), stopped: make(chan struct{}),
+		stopped: make(chan struct{}),
+		reading: make(places, maxReading), readingSmall: make(places, maxReading), holdingLarge: make(places, 1),
 	}
 }
 
@@ -61,84 +69,88 @@ func (rc *Receiver) Run(ctx context.Context) {
 }
 
 func (rc *Receiver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	u, err := rc.receive(w, r)
-	if err != nil {
-		status := apierror.From(err)
-		requestsMetric.WithLabelValues(strconv.Itoa(int(status.ErrStatus.Code))).Inc()
+	cluster, route := findRoute(strings.TrimPrefix(r.URL.Path, receipt.PathPrefix))
+	u := &upload{receiver: rc, route: route, cluster: cluster, maySpool: r.URL.Query().Get(receipt.SpoolParameter) != "false"}
+	var failure *apierrors.StatusError
+	if err := rc.receive(w, r, u); err != nil {
+		failure = apierror.From(err)
 		klog.V(1).InfoS("Refused a post of events", "path", r.URL.Path, "remote", r.RemoteAddr, "reason", err)
-		apierror.Write(w, status)
-		return
 	}
-	code := http.StatusOK
-	if u.spooled {
-		code = http.StatusAccepted
-	}
-	requestsMetric.WithLabelValues(strconv.Itoa(code)).Inc()
-	apierror.StartJSON(w, code)
-	_ = json.NewEncoder(w).Encode(u.receipt) // A sender that has left sends the events again.
+	requestsMetric.WithLabelValues(strconv.Itoa(route.answer(w, r, u, failure))).Inc()
 }
 
-func (rc *Receiver) receive(w http.ResponseWriter, r *http.Request) (*upload, error) {
-	cluster := strings.TrimPrefix(r.URL.Path, receipt.PathPrefix)
-	if err := rc.admit(w, r, cluster); err != nil {
-		return nil, err
+func (rc *Receiver) receive(w http.ResponseWriter, r *http.Request, u *upload) error {
+	if err := rc.admit(w, r, u); err != nil {
+		return err
 	}
-	select {
-	case rc.reading <- struct{}{}:
-	case <-time.After(readingWait):
-		return nil, overloaded()
-	}
-	u := &upload{receiver: rc, cluster: cluster, maySpool: r.URL.Query().Get(receipt.SpoolParameter) != "false"}
-	readErr := func() error {
-		defer func() { <-rc.reading }()
-		return u.read(r.Context(), patientBody(w, r), r.Header.Get("Content-Encoding"))
-	}()
+	readErr := rc.read(w, r, u)
 	if errors.Is(readErr, errOverloaded) {
-		return nil, overloaded()
+		return overloaded()
 	}
 	// What could be read of a broken body is stored all the same: its sender may never get it right.
 	if err := u.wait(r.Context()); err != nil {
-		return nil, err
+		return err
 	}
 	u.report()
-	return u, readErr
+	return readErr
 }
 
 // admit makes the checks that need no body.
-func (rc *Receiver) admit(w http.ResponseWriter, r *http.Request, cluster string) error {
-	sender, ok := rc.config.Senders.authenticate(r)
-	if !ok {
-		return apierrors.NewUnauthorized("sending events needs a sender's token or client certificate")
+func (rc *Receiver) admit(w http.ResponseWriter, r *http.Request, u *upload) (err error) {
+	if u.sender, err = u.route.authenticate(rc.config.Senders, r); err != nil {
+		return err
 	}
 	if r.Method != http.MethodPost {
 		w.Header().Set("Allow", http.MethodPost)
 		return apierror.New(http.StatusMethodNotAllowed, metav1.StatusReasonMethodNotAllowed, "events are sent with POST")
 	}
-	if err := record.ValidateCluster(cluster); err != nil {
-		return apierrors.NewBadRequest(err.Error())
-	}
-	if !sender.mayWrite(cluster) {
-		return apierror.New(http.StatusForbidden, metav1.StatusReasonForbidden,
-			"the sender "+strconv.Quote(sender.name)+" may not write to the cluster "+strconv.Quote(cluster))
+	if u.cluster != receipt.NamedCluster {
+		if err := record.ValidateCluster(u.cluster); err != nil {
+			return apierrors.NewBadRequest(err.Error())
+		}
+		if err := u.sender.checkWrite(u.cluster); err != nil {
+			return err
+		}
 	}
 	if r.ContentLength > receipt.MaxRequestBytes {
-		return errTooLarge
+		return tooLarge(receipt.MaxRequestBytes)
 	}
-	return nil
+	return checkEncoding(r.Header.Get("Content-Encoding"))
 }
+
+// read decodes the body while it holds a place. A small body is received first, and then needs its place only
+// for a moment, so it has places of its own.
+func (rc *Receiver) read(w http.ResponseWriter, r *http.Request, u *upload) error {
+	u.body = newBody(w, r)
+	content, lane := io.Reader(u.body), rc.reading
+	if r.ContentLength >= 0 && r.ContentLength <= smallPost {
+		whole := bytes.NewBuffer(make([]byte, 0, r.ContentLength+bytes.MinRead))
+		if _, err := whole.ReadFrom(u.body); err != nil {
+			return u.readFailure(err)
+		}
+		content, lane = whole, rc.readingSmall
+	}
+	if !lane.take() {
+		return errOverloaded
+	}
+	defer lane.release()
+	return u.read(r, content)
+}
+
+// places limit how many requests do something at once.
+type places chan struct{}
+
+func (p places) take() bool {
+	select {
+	case p <- struct{}{}:
+		return true
+	case <-time.After(readingWait):
+		return false
+	}
+}
+
+func (p places) release() { <-p }
 
 func overloaded() error {
 	return apierrors.NewTooManyRequests(errOverloaded.Error(), 1)
-}
-
-// spoolFailure keeps the paths in the disk's errors from the sender.
-func spoolFailure(err error) error {
-	if err == nil {
-		return nil
-	}
-	reason := "the spool cannot be written"
-	if errors.Is(err, spool.ErrFull) {
-		reason = err.Error()
-	}
-	return apierrors.NewServiceUnavailable("ClickHouse is unavailable and " + reason + "; send the events again later")
 }

@@ -13,8 +13,11 @@ import (
 	"sync"
 	"time"
 
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/klog/v2"
 
+	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -38,11 +41,15 @@ type SenderConfig struct {
 	Authority Authority
 	// AdminToken may write to every cluster.
 	AdminToken string
+	// PubSub, if set, admits Google Pub/Sub by its OIDC tokens.
+	PubSub *PubSubConfig
 }
 
 // Senders authenticates senders without the host cluster, where each review would be audited in turn.
 type Senders struct {
 	config SenderConfig
+	// pubSub is nil unless it is configured.
+	pubSub *pubSubSenders
 
 	mutex   sync.Mutex
 	tokens  tokenTable
@@ -55,8 +62,12 @@ type sender struct {
 	clusters []string
 }
 
-func (s sender) mayWrite(cluster string) bool {
-	return slices.Contains(s.clusters, cluster) || slices.Contains(s.clusters, anyCluster)
+func (s sender) checkWrite(cluster string) error {
+	if slices.Contains(s.clusters, cluster) || slices.Contains(s.clusters, anyCluster) {
+		return nil
+	}
+	return apierror.New(http.StatusForbidden, metav1.StatusReasonForbidden,
+		fmt.Sprintf("the sender %q may not write to the cluster %q", s.name, cluster))
 }
 
 // tokenTable is keyed by hash, so that the time of a lookup tells nothing about a token.
@@ -68,19 +79,38 @@ func NewSenders(config SenderConfig) (*Senders, error) {
 	if err := s.reload(); err != nil {
 		return nil, fmt.Errorf("ingest token file %s: %w", config.TokenFile, err)
 	}
+	if config.PubSub != nil {
+		var err error
+		if s.pubSub, err = newPubSubSenders(*config.PubSub); err != nil {
+			return nil, fmt.Errorf("senders from Pub/Sub: %w", err)
+		}
+	}
 	return s, nil
 }
 
-func (s *Senders) authenticate(r *http.Request) (sender, bool) {
-	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
-		if found, ok := s.currentTokens()[sha256.Sum256([]byte(strings.TrimSpace(token)))]; ok {
-			return found, true
+// authenticate takes the credentials that are good on every route.
+func (s *Senders) authenticate(r *http.Request) (sender, error) {
+	if found, ok := s.byToken(bearerToken(r)); ok {
+		return found, nil
+	}
+	if s.config.Authority != nil && r.TLS != nil && len(r.TLS.PeerCertificates) > 0 {
+		if found, ok := certificateSender(s.config.Authority, r.TLS.PeerCertificates); ok {
+			return found, nil
 		}
 	}
-	if s.config.Authority == nil || r.TLS == nil || len(r.TLS.PeerCertificates) == 0 {
-		return sender{}, false
+	return sender{}, apierrors.NewUnauthorized("sending events needs a sender's token or client certificate")
+}
+
+func (s *Senders) byToken(token string) (sender, bool) {
+	found, ok := s.currentTokens()[sha256.Sum256([]byte(strings.TrimSpace(token)))]
+	return found, ok
+}
+
+func bearerToken(r *http.Request) string {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
 	}
-	return certificateSender(s.config.Authority, r.TLS.PeerCertificates)
+	return ""
 }
 
 func certificateSender(authority Authority, chain []*x509.Certificate) (sender, bool) {

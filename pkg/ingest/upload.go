@@ -5,8 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -14,6 +14,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/formats"
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -27,85 +28,113 @@ const (
 	maxRejected = 1_000_000
 )
 
-var streams = sync.Pool{New: func() any { return jsonscan.NewStream(nil) }}
-
 // upload is one request that is being received.
 type upload struct {
 	receiver *Receiver
+	route    *route
+	sender   sender
+	// cluster is the one in the path.
 	cluster  string
 	maySpool bool
+	body     *body
 
 	filling   *chunk
 	submitted []*chunk
 
-	receipt  receipt.Receipt
-	redacted int
-	// unreadable counts the rejected events that were not even JSON objects.
-	unreadable int
-	spooled    bool
+	receipt receipt.Receipt
+	tallies map[string]*tally
+	merger  formats.Merger
+	// requestID is what a delivery from Firehose calls itself.
+	requestID string
+	// failure is why the request has to be sent again, although what it gave is stored.
+	failure error
+	spooled bool
 }
+
+// tally counts the accepted events of one cluster.
+type tally struct{ accepted, redacted int }
 
 // read submits every event of the body that can be read. It returns an error if there may have been more.
-func (u *upload) read(ctx context.Context, body io.Reader, encoding string) error {
-	plain, err := decompress(body, encoding)
+func (u *upload) read(r *http.Request, content io.Reader) error {
+	text, err := formats.Decompress(content, u.route.limit)
 	if err != nil {
+		return u.readFailure(err)
+	}
+	defer text.Close()
+	ctx, oldest := r.Context(), u.receiver.config.Store.OldestKept()
+	var stop error
+	summary := u.route.read(u, r, text, func(event formats.Event) bool {
+		stop = u.take(ctx, &event, oldest)
+		return stop == nil
+	})
+	u.receipt.Skipped, u.requestID = summary.Skipped, summary.RequestID
+	if errors.Is(stop, errOverloaded) {
+		return stop
+	}
+	switch err := u.submit(ctx); {
+	case err != nil:
 		return err
+	case stop != nil:
+		return stop
+	case summary.Err != nil:
+		return u.readFailure(summary.Err)
+	case u.failure == nil && !summary.SawJSON && summary.Found+summary.Skipped > 0:
+		reason := "not a JSON object"
+		if len(u.receipt.Problems) > 0 {
+			reason = u.receipt.Problems[0].Reason
+		}
+		return apierrors.NewBadRequest("the body is neither an EventList nor JSON lines: " + reason)
 	}
-	defer plain.Close()
-	stream := streams.Get().(*jsonscan.Stream)
-	stream.Reset(&limitedReader{reader: plain, left: receipt.MaxRequestBytes})
-	defer func() {
-		stream.Reset(nil)
-		streams.Put(stream)
-	}()
-
-	err = u.readEvents(ctx, stream)
-	if submitErr := u.submit(ctx); submitErr != nil {
-		return submitErr
-	}
-	if err == nil && u.unreadable > 0 && u.unreadable == u.receipt.Rejected+u.receipt.Accepted {
-		return apierrors.NewBadRequest("the body is neither an EventList nor JSON lines: " + u.receipt.Problems[0].Reason)
-	}
-	return err
+	return u.failure
 }
 
-func (u *upload) readEvents(ctx context.Context, stream *jsonscan.Stream) (incomplete error) {
-	oldest := u.receiver.config.Store.OldestKept()
-	for u.receipt.Rejected < maxRejected {
-		item, err := stream.Next()
-		switch {
-		case errors.Is(err, io.EOF):
-			return incomplete
-		case errors.Is(err, errTooLarge):
-			return errTooLarge
-		case err != nil:
-			return apierrors.NewBadRequest("reading the body: " + err.Error())
-		case item.Err != nil:
-			if errors.Is(item.Err, jsonscan.ErrIncomplete) {
-				incomplete = apierrors.NewBadRequest(fmt.Sprintf("line %d: %v", item.Line, item.Err))
-			}
-			if !errors.Is(item.Err, jsonscan.ErrTooLarge) {
-				u.unreadable++
-			}
-			u.reject(item.Line, reasonInvalid, item.Err)
-			continue
+// take accepts or rejects one event. An error ends the reading.
+func (u *upload) take(ctx context.Context, event *formats.Event, oldest int64) error {
+	if event.Err != nil {
+		if errors.Is(event.Err, jsonscan.ErrIncomplete) {
+			u.failure = apierrors.NewBadRequest(fmt.Sprintf("line %d: %v", event.Line, event.Err))
 		}
-		r := new(record.Record)
-		if err := u.receiver.config.Decoder.Decode(u.cluster, item.Data, r); err != nil {
-			u.reject(item.Line, reasonInvalid, err)
-		} else if r.Time < oldest {
-			u.reject(item.Line, reasonExpired, fmt.Errorf("the event is from %s, which is older than the retention", r.Received().Format(time.RFC3339)))
-		} else if err := u.accept(ctx, r); err != nil {
-			return err
-		}
+		return u.reject(u.cluster, event.Line, reasonInvalid, event.Err)
 	}
-	return apierrors.NewBadRequest(fmt.Sprintf("gave up after %d rejected events; the first: %s", maxRejected, u.receipt.Problems[0].Reason))
+	cluster := u.cluster
+	if cluster == receipt.NamedCluster {
+		if err := event.ValidateCluster(); err != nil {
+			return u.reject(cluster, event.Line, reasonInvalid, err)
+		}
+		if err := u.sender.checkWrite(event.Cluster); err != nil {
+			if u.route.keepsRefused {
+				u.failure = err
+			}
+			return u.reject(cluster, event.Line, reasonForbidden, err)
+		}
+		cluster = event.Cluster
+	} else if warning := u.merger.Note(event.Cluster, cluster); warning != "" {
+		u.receipt.Warning = warning + ": post to " + receipt.PathPrefix + receipt.NamedCluster + " to keep them apart"
+	}
+	r := new(record.Record)
+	if err := u.receiver.config.Decoder.Decode(cluster, event.Data, r); err != nil {
+		return u.reject(cluster, event.Line, reasonInvalid, err)
+	}
+	if r.Time < oldest {
+		return u.reject(cluster, event.Line, reasonExpired,
+			fmt.Errorf("the event is from %s, which is older than the retention", r.Received().Format(time.RFC3339)))
+	}
+	return u.accept(ctx, r)
 }
 
 func (u *upload) accept(ctx context.Context, r *record.Record) error {
+	t := u.tallies[r.Cluster]
+	if t == nil {
+		if u.tallies == nil {
+			u.tallies = map[string]*tally{}
+		}
+		t = new(tally)
+		u.tallies[r.Cluster] = t
+	}
 	u.receipt.Accepted++
+	t.accepted++
 	if strings.Contains(string(r.Annotations), `"`+auditsv1.AnnotationRedacted+`"`) {
-		u.redacted++
+		t.redacted++
 	}
 	if u.filling == nil {
 		u.filling = &chunk{maySpool: u.maySpool}
@@ -117,16 +146,20 @@ func (u *upload) accept(ctx context.Context, r *record.Record) error {
 	return u.submit(ctx)
 }
 
-func (u *upload) reject(line int, reason string, err error) {
+func (u *upload) reject(cluster string, line int, reason string, err error) error {
 	u.receipt.Rejected++
-	rejectedMetric.WithLabelValues(u.cluster, reason).Inc()
+	rejectedMetric.WithLabelValues(cluster, reason).Inc()
 	problem := receipt.Problem{Line: line, Event: u.receipt.Accepted + u.receipt.Rejected, Reason: err.Error()}
 	if len(u.receipt.Problems) < receipt.MaxProblems {
 		u.receipt.Problems = append(u.receipt.Problems, problem)
 	}
 	if u.receipt.Rejected <= loggedProblems {
-		klog.InfoS("Rejected an event", "cluster", u.cluster, "line", line, "event", problem.Event, "reason", problem.Reason)
+		klog.InfoS("Rejected an event", "cluster", cluster, "line", line, "event", problem.Event, "reason", problem.Reason)
 	}
+	if u.receipt.Rejected < maxRejected {
+		return nil
+	}
+	return apierrors.NewBadRequest(fmt.Sprintf("gave up after %d rejected events; the first: %s", maxRejected, u.receipt.Problems[0].Reason))
 }
 
 func (u *upload) submit(ctx context.Context) error {
@@ -163,9 +196,15 @@ func (u *upload) report() {
 	if u.receipt.Rejected > loggedProblems {
 		klog.InfoS("Rejected more events of the same request", "cluster", u.cluster, "events", u.receipt.Rejected-loggedProblems)
 	}
-	if u.receipt.Accepted > 0 {
-		receivedMetric.WithLabelValues(u.cluster).Add(float64(u.receipt.Accepted))
-		redactedMetric.WithLabelValues(u.cluster).Add(float64(u.redacted))
-		NoteLastEvent(u.cluster, time.Now())
+	if u.receipt.Warning != "" {
+		klog.InfoS("Merged the events of several clusters", "sender", u.sender.name, "warning", u.receipt.Warning)
+	}
+	if u.receipt.Skipped > 0 {
+		skippedMetric.WithLabelValues(u.cluster).Add(float64(u.receipt.Skipped))
+	}
+	for cluster, t := range u.tallies {
+		receivedMetric.WithLabelValues(cluster).Add(float64(t.accepted))
+		redactedMetric.WithLabelValues(cluster).Add(float64(t.redacted))
+		NoteLastEvent(cluster, time.Now())
 	}
 }

@@ -4,6 +4,8 @@ package receipt
 const (
 	// PathPrefix is followed by the cluster's name.
 	PathPrefix = "/ingest/"
+	// NamedCluster, in place of a cluster's name, stands for the cluster that each event names.
+	NamedCluster = "-"
 	// SpoolParameter set to "false" asks for 503 instead of 202 while ClickHouse is away.
 	SpoolParameter = "spool"
 	// MaxRequestBytes limits a request's body after decompression.
@@ -17,8 +19,12 @@ type Receipt struct {
 	// Accepted counts the events that are durable, those that were already stored included.
 	Accepted int `json:"accepted"`
 	// Rejected counts the events that were not stored. Sending them again would not help.
-	Rejected int       `json:"rejected"`
+	Rejected int `json:"rejected"`
+	// Skipped counts the records that are plainly not audit events.
+	Skipped  int       `json:"skipped,omitempty"`
 	Problems []Problem `json:"problems,omitempty"`
+	// Warning says that the events of several clusters were stored as one.
+	Warning string `json:"warning,omitempty"`
 }
 
 // Problem explains one rejected event.

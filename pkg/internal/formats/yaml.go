@@ -1,4 +1,4 @@
-package logfile
+package formats
 
 import (
 	"bufio"
@@ -107,17 +107,16 @@ func (s *yamlSplitter) flush() {
 	}
 	s.line, s.notUTF8 = start, false
 	if len(chunk) > maxYAMLRecord {
-		s.emit(Event{Err: errYAMLTooLarge})
+		s.broken(errYAMLTooLarge, scope{})
 		return
 	}
 	// Without the strict check, two events with no "---" between them would become one.
 	data, err := yaml.YAMLToJSONStrict(chunk)
 	if err != nil {
-		s.emit(Event{Err: yamlError(err)})
+		s.broken(yamlError(err), scope{})
 		return
 	}
-	s.stream.Reset(bytes.NewReader(data))
-	_ = s.readJSON(start) // Reading from memory cannot fail.
+	s.scanText(string(data), scope{depth: 1})
 }
 
 func yamlError(err error) error {

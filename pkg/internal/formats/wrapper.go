@@ -1,0 +1,140 @@
+package formats
+
+import (
+	"bytes"
+	"encoding/base64"
+	"errors"
+	"slices"
+	"strings"
+
+	"kubeaudits.io/kube-audits/pkg/jsonscan"
+)
+
+var (
+	errUnknownField = errors.New("not an audit event, and what looks like one is not in a known field such as log or message")
+	errNotBase64    = errors.New("it is not base64")
+)
+
+// wrapper reads the first of the wrapperFields that holds an event.
+func (r *reader) wrapper(f fields, s scope) {
+	var whole, others []func()
+	for _, name := range wrapperFields {
+		for _, candidate := range f {
+			if !same(candidate.name, name) {
+				continue
+			}
+			// One field may hold a shortened copy of another.
+			open := func() { r.open(name, candidate.value, s) }
+			if strings.HasSuffix(strings.TrimSuffix(strings.TrimSuffix(candidate.value, `"`), `\n`), "}") {
+				whole = append(whole, open)
+			} else {
+				others = append(others, open)
+			}
+		}
+		if flat := f.flattened(name); len(flat) > 0 {
+			others = append(others, func() { r.record(flat, s.inner("")) })
+		}
+	}
+	found, skipped := r.firstOf(append(whole, others...))
+	switch {
+	case found:
+	case f.hidesEvent():
+		r.reject(errUnknownField, s)
+	case skipped > 0 || !f.isEmptyList():
+		r.Skipped += max(1, skipped)
+	}
+}
+
+// firstOf makes attempts until one finds something. If none does, it returns what they would have skipped.
+func (r *reader) firstOf(attempts []func()) (found bool, skipped int) {
+	taken, before := r.taken, r.Skipped
+	for _, attempt := range attempts {
+		if attempt(); r.taken > taken {
+			return true, 0
+		}
+		skipped, r.Skipped = max(skipped, r.Skipped-before), before
+	}
+	return false, skipped
+}
+
+// hidesEvent reports whether there seems to be an event outside the wrapperFields. Skipping that would lose it silently.
+func (f fields) hidesEvent() bool {
+	return hasSign(slices.DeleteFunc(slices.Clone(f), func(candidate field) bool {
+		first, _, _ := strings.Cut(candidate.name, ".")
+		return slices.ContainsFunc(wrapperFields, func(name string) bool { return same(first, name) })
+	}).String())
+}
+
+// isEmptyList is true of an answer or a batch without records.
+func (f fields) isEmptyList() bool {
+	return f.text("kind") == "EventList" || slices.ContainsFunc(listKeys, func(key string) bool {
+		value := jsonscan.Get(f.String(), strings.Split(key, ".")...)
+		return value == "[]" || value == "null"
+	})
+}
+
+func (s scope) inner(field string) scope {
+	inner := scope{depth: s.depth + 1, cluster: s.cluster, field: s.field}
+	if field != "" {
+		inner.field = field
+	}
+	return inner
+}
+
+// open reads the value of a wrapper's field.
+func (r *reader) open(name, value string, s scope) {
+	switch {
+	case strings.HasPrefix(value, `"`):
+		r.scanText(jsonscan.Text(value), s.inner(name))
+	case strings.HasPrefix(value, "{"), strings.HasPrefix(value, "[") && hasSign(value):
+		r.scanText(value, s.inner(name))
+	}
+}
+
+// original reads the text from which a log store extracted the fields of an event, if the wrapper has that too.
+// It has to be of the same request: no other text in an event may become one.
+func (r *reader) original(wrapper, event fields, s scope) bool {
+	for _, name := range []string{"_raw", "@message", "original", "log", "log_s", "message"} {
+		inner := fieldsOf(parsed(wrapper.get(name)))
+		agrees := func(name string) bool { return !event.has(name) || event.get(name) == inner.get(name) }
+		if inner.has("auditID") && agrees("auditID") && agrees("verb") && agrees("stage") {
+			r.record(inner, s.inner(""))
+			return true
+		}
+	}
+	return false
+}
+
+func isFirehoseRecord(f fields, s scope) bool { return s.list == "records" && f.text("data") != "" }
+
+func isPubSubMessage(f fields, _ scope) bool {
+	return strings.HasPrefix(f.get("message"), "{") && f.under("message").text("data") != "" &&
+		(len(f) == 1 || f.has("subscription") || f.has("ackId") || f.under("message").has("messageId"))
+}
+
+// encoded reads a payload in base64.
+func (r *reader) encoded(text string, s scope) {
+	data, err := base64.StdEncoding.DecodeString(text)
+	if err != nil {
+		data, err = base64.RawURLEncoding.DecodeString(strings.TrimRight(text, "="))
+	}
+	if err != nil {
+		r.reject(errNotBase64, s.inner("data"))
+		return
+	}
+	r.payload(data, s.inner("data"))
+}
+
+// payload reads bytes that may be compressed.
+func (r *reader) payload(data []byte, s scope) {
+	text, err := decompress(bytes.NewReader(data), maxPostWindow, r.payloads)
+	if err == nil {
+		defer text.Close()
+		err = r.scan(text, s)
+	}
+	if errors.Is(err, ErrTooLarge) {
+		r.Err, r.stopped = err, true
+	} else if err != nil {
+		r.reject(err, s)
+	}
+}
