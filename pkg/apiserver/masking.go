@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"kubeaudits.io/kube-audits/pkg/ingest"
+	"kubeaudits.io/kube-audits/pkg/internal/once"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -40,7 +41,15 @@ func (o *maskingOptions) newDecoder() (*record.Decoder, error) {
 }
 
 // maskedStore opens the store, and returns it also as the receiver is to write to it.
-func maskedStore(_ *record.Decoder, config store.Config, open func(store.Config) (*store.Store, error)) (*store.Store, ingest.Store, error) {
+func maskedStore(decoder *record.Decoder, config store.Config, open func(store.Config) (*store.Store, error)) (*store.Store, ingest.Store, error) {
+	config.Revise = decoder.Revise
 	records, err := open(config)
-	return records, records, err
+	if err != nil {
+		return nil, nil, err
+	}
+	decoder.UseSecret(func() ([32]byte, bool) {
+		identity, known := records.Identity()
+		return identity.Secret, known
+	})
+	return records, once.Store{Store: records, Decoder: decoder}, nil
 }

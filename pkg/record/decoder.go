@@ -21,7 +21,7 @@ var errTooDeep = errors.New("the event is nested more than 200 levels deep outsi
 
 // Redaction says what to mask. The zero value applies the built-in rules.
 type Redaction struct {
-	// Disabled stores events as they came. Their names stay those of the masked events.
+	// Disabled stores events as they came. Their names are the same either way.
 	Disabled bool
 	// Paths are more fields to mask, such as configmaps:data.* or spec.users[*].key.
 	Paths []string
@@ -33,6 +33,7 @@ type Redaction struct {
 type Decoder struct {
 	rules    *redact.Rules
 	disabled bool
+	secret   func() ([32]byte, bool)
 	parsers  sync.Pool
 }
 
@@ -42,7 +43,17 @@ func NewDecoder(redaction Redaction) (*Decoder, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Decoder{rules: rules, disabled: redaction.Disabled, parsers: sync.Pool{New: func() any { return new(parser) }}}, nil
+	return &Decoder{
+		rules: rules, disabled: redaction.Disabled,
+		secret:  func() (none [32]byte, known bool) { return none, false },
+		parsers: sync.Pool{New: func() any { return new(parser) }},
+	}, nil
+}
+
+// UseSecret says where to get the store's secret, and whether it is known yet. Without it, twins that differ
+// only in masked values count as one event. It must be called before the Decoder is used.
+func (d *Decoder) UseSecret(secret func() ([32]byte, bool)) {
+	d.secret = secret
 }
 
 // Decode overwrites into with the record of one audit.k8s.io event in JSON, or with the zero Record on
@@ -96,43 +107,23 @@ func (p *parser) parseAnyJSON(event []byte, r *Record) error {
 	return p.check(r)
 }
 
-// finish redacts r and derives its name.
+// finish names and masks r.
 func (d *Decoder) finish(p *parser, r *Record) {
-	original := redact.Content{
-		URI: r.RequestURI, Status: string(r.Status), Request: string(r.RequestObject), Response: string(r.ResponseObject),
-		Annotations: string(r.Annotations), Additional: string(r.Additional),
-	}
-	target := redact.Target{Verb: r.Verb, APIGroup: r.Object.APIGroup, Resource: r.Object.Resource}
-	masked := d.rules.Apply(target, original, p.suspect)
-	changed := masked != original
-	if changed {
-		p.digestContent(masked)
-	}
-	r.ID = p.identity(r, masked.URI)
-	if changed && !d.disabled {
-		r.RequestURI, r.Status, r.Additional = masked.URI, JSON(masked.Status), JSON(masked.Additional)
-		r.RequestObject, r.ResponseObject = JSON(masked.Request), JSON(masked.Response)
-		r.Annotations = annotate(JSON(masked.Annotations), auditsv1.AnnotationRedacted, "true")
+	r.Key = r.UsualKey()
+	if !d.disabled && d.mask(r, p.suspect) {
 		r.detach()
 	}
 	if p.dropped != "" {
 		r.Annotations = annotate(r.Annotations, auditsv1.AnnotationBodiesDropped, p.dropped)
 	}
+	r.setObjectName()
+}
+
+func (r *Record) setObjectName() {
 	r.ObjectName = r.Object.Name
 	if r.ObjectName == "" && r.HasObject && r.Verb == "create" {
 		r.ObjectName = nameInBody(string(r.ResponseObject))
 	}
-}
-
-func annotate(annotations JSON, key, text string) JSON {
-	var out jsonscan.Object
-	for name, value := range jsonscan.Members(string(annotations)) {
-		if name != key {
-			out.Add(name, value)
-		}
-	}
-	out.AddText(key, text)
-	return JSON(out.String())
 }
 
 // nameInBody reads metadata.name as encoding/json does for auditsv1.Event.ObjectName.
@@ -155,24 +146,4 @@ func nameInBody(body string) (name string) {
 		}
 	}
 	return name
-}
-
-// detach copies every string, so that none keeps the unmasked event in memory.
-func (r *Record) detach() {
-	o := &r.Object
-	cloneAll(&r.Level, &r.AuditID, &r.Stage, &r.RequestURI, &r.Verb, &r.UserAgent,
-		&r.User.Name, &r.User.UID, &r.Impersonated.Name, &r.Impersonated.UID,
-		&o.APIGroup, &o.APIVersion, &o.Resource, &o.Subresource, &o.Namespace, &o.Name, &o.UID, &o.ResourceVersion)
-	cloneAll(&r.User.Extra, &r.Impersonated.Extra, &r.Status, &r.RequestObject, &r.ResponseObject, &r.AuthenticationMetadata)
-	for _, list := range [][]string{r.SourceIPs, r.User.Groups, r.Impersonated.Groups} {
-		for i := range list {
-			cloneAll(&list[i])
-		}
-	}
-}
-
-func cloneAll[T ~string](fields ...*T) {
-	for _, field := range fields {
-		*field = T(strings.Clone(string(*field)))
-	}
 }

@@ -154,43 +154,6 @@ func TestDecodeDropsBodies(t *testing.T) {
 	}
 }
 
-func TestNamesNeverChange(t *testing.T) {
-	for event, want := range map[string]string{
-		fullEvent:  "1i7brr4psq6-egc2qbnqjhdj6",
-		leaseEvent: "1j31a9fcpat-ap1546fr0aapi",
-		with(`"requestObject":{"kind":"Secret","data":{"a":"Yg=="},"b":[true,null,-1.5]},"responseStatus":{"details":{"name":"x"}}`): "1i7brr4psq0-bieor51qrjj4u",
-	} {
-		if got := decode(t, event).Name(); got != want {
-			t.Errorf("%.60s: got %s, want %s", event, got, want)
-		}
-	}
-}
-
-func TestIdentity(t *testing.T) {
-	name := decode(t, fullEvent).Name()
-	for same, edits := range map[bool][][2]string{
-		true: {
-			{`"kind":"Event","apiVersion":"audit.k8s.io/v1",`, " \n"}, {`\u0026`, `&`}, {`201`, `201.0`}, {`{"n":1000,"s":"<é>"}`, `{"s":"\u003c\u00e9>", "\u006e":1.0e3}`},
-			{`"metadata":{},`, `"message":"",`}, {`{"k":["v"]}`, `{"k":["v"],"e":[]}`}, {`"future":[1]`, `"cluster":"x"`},
-			{`{"a":"b"}`, `{"kubeaudits.io/redacted":"true","a":"b"}`}, {`{"impersonationConstraint":"x"}`, `null`}, {`03:04:06.000000Z`, `04:04:06+01:00`},
-		},
-		false: {
-			{`"RequestResponse"`, `"Request"`}, {`"id"`, `"ID"`}, {`Complete`, `Started`}, {`b=2`, `b=3`}, {`create`, `get`}, {`zoë`, `zoe`},
-			{`"1"`, `""`}, {`"dev","ops"`, `"devops"`}, {`"v"`, `"x"`}, {`bob`, `eve`}, {`"2"`, `""`}, {`qa`, `q`}, {`"w"`, `"x"`}, {`::1`, `::2`},
-			{`kubectl`, `curl`}, {`"pods"`, `"x"`}, {`"namespace"`, `"name"`}, {`"3"`, `""`}, {`"g"`, `""`}, {`"v1"`, `""`}, {`"4"`, `""`},
-			{`"subresource":"s"`, `"subresource":""`}, {`201`, `200`}, {`1000`, `"1000"`}, {`1000`, `[1000]`}, {`"n":1000`, `"n":1000,"e":""`},
-			{`web-x`, `web-y`}, {`06.000000Z`, `06.000001Z`}, {`{"a":"b"}`, `{"b":"a"}`},
-		},
-	} {
-		for _, edit := range edits {
-			edited := strings.Replace(fullEvent, edit[0], edit[1], 1)
-			if edited == fullEvent || (decode(t, edited).Name() == name) != same {
-				t.Errorf("replacing %s with %s: want the same name to be %t", edit[0], edit[1], same)
-			}
-		}
-	}
-}
-
 func TestRedactionOfTheSampleLog(t *testing.T) {
 	redacted := 0
 	for line := range strings.Lines(string(sampleLog(t))) {
@@ -277,7 +240,7 @@ func checkExport(t *testing.T, r record.Record) {
 	if hasRepeatedKeys(string(r.Annotations), string(r.Status), string(r.User.Extra), string(r.Impersonated.Extra)) {
 		return
 	}
-	if again := decode(t, string(export)); again.Key != r.Key {
+	if again := decode(t, string(export)); again.Key != r.Key || len(newDecoder(t, 0, record.Redaction{}).Unstored(records(again), records(r))) > 0 {
 		t.Errorf("the export of %+v is another record: %+v", r, again)
 	}
 }

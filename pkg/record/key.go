@@ -16,7 +16,7 @@ const (
 type Key struct {
 	// Time is when the request was received, in Unix microseconds.
 	Time int64 `json:"time"`
-	// ID is a hash of the content.
+	// ID is a hash of the part of the event that is never masked.
 	ID uint64 `json:"id"`
 }
 

@@ -9,16 +9,15 @@ import (
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 )
 
-// parser reads one event in one pass, and digests its JSON values on the way.
+// parser reads one event in one pass, and looks for secrets on the way.
 type parser struct {
 	parsed
-	// scratch holds an unescaped string, or the input of the identity hash.
+	// scratch holds an unescaped string.
 	scratch []byte
 }
 
 type parsed struct {
 	jsonscan.Cursor
-	digests
 	// suspect is set if a value may need masking.
 	suspect bool
 	// dropped is the reason why the bodies are gone.
@@ -38,7 +37,6 @@ func (p *parser) reset() {
 	if cap(p.scratch) > maxScratch {
 		p.scratch = nil
 	}
-	clear(p.scratch) // It may have held a secret.
 }
 
 // parse fills r with substrings of text, and reports whether text was a tidy object.
@@ -73,19 +71,19 @@ func (p *parser) field(name string, r *Record) {
 	case "sourceIPs":
 		r.SourceIPs = p.list(name)
 	case "user":
-		p.user(name, &r.User, &p.extra)
+		p.user(name, &r.User)
 	case "impersonatedUser":
-		r.HasImpersonated = p.user(name, &r.Impersonated, &p.impersonatedExtra)
+		r.HasImpersonated = p.user(name, &r.Impersonated)
 	case "objectRef":
 		r.HasObject = p.objectRef(&r.Object)
 	case "responseStatus":
 		p.responseStatus(r)
 	case "requestObject":
-		r.RequestObject, p.request = p.body()
+		r.RequestObject = p.body()
 	case "responseObject":
-		r.ResponseObject, p.response = p.body()
+		r.ResponseObject = p.body()
 	case "annotations":
-		r.Annotations, p.annotations = p.annotationMap()
+		r.Annotations = p.annotationMap()
 	case "requestReceivedTimestamp":
 		p.received = p.text(name)
 	case "stageTimestamp":
@@ -108,7 +106,7 @@ func (p *parser) field(name string, r *Record) {
 
 func (p *parser) unknownField(name string) {
 	start := p.Pos()
-	p.digest(name, false)
+	p.inspect(name)
 	value := p.Since(start)
 	if name != "additionalFields" || !strings.HasPrefix(value, "{") && value != "null" {
 		p.additional.Add(name, value)
@@ -160,8 +158,8 @@ func (p *parser) list(field string) []string {
 	return p.lists[start:len(p.lists):len(p.lists)]
 }
 
-func (p *parser) user(field string, u *User, extra *uint64) bool {
-	*u, *extra = User{}, 0
+func (p *parser) user(field string, u *User) bool {
+	*u = User{}
 	if !p.expect('{', field, "an object") {
 		return false
 	}
@@ -174,7 +172,7 @@ func (p *parser) user(field string, u *User, extra *uint64) bool {
 		case "groups":
 			u.Groups = p.list("groups of a user")
 		case "extra":
-			u.Extra, *extra = p.extraMap()
+			u.Extra = p.extraMap()
 		default:
 			p.Skip()
 		}

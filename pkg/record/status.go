@@ -17,21 +17,19 @@ var errStatus = errors.New("the field responseStatus has the wrong type: it must
 // statusOK is the responseStatus of most events.
 const statusOK = `{"metadata":{},"code":200}`
 
-var statusOKDigest = new(parser).digestOf(statusOK, true)
-
 func (p *parser) responseStatus(r *Record) {
-	r.Status, r.Code, r.Result, p.status = "", 0, "", 0
+	r.Status, r.Code, r.Result = "", 0, ""
 	if !p.expect('{', "responseStatus", "an object") {
 		return
 	}
 	text := p.Skip()
 	if text == statusOK {
-		r.Status, r.Code, r.Result, p.status = statusOK, http.StatusOK, ResultSuccess, statusOKDigest
+		r.Status, r.Code, r.Result = statusOK, http.StatusOK, ResultSuccess
 		return
 	}
 	code, outcome, ok := readPlainStatus(text)
 	if !ok {
-		// It is stored as it will be served, so that an export has the same digest.
+		// It is stored as it will be served, so that an export has the same content.
 		status, err := unmarshalStatus([]byte(text))
 		served, _ := json.Marshal(&status)
 		if err != nil {
@@ -40,7 +38,7 @@ func (p *parser) responseStatus(r *Record) {
 		}
 		text, code, outcome = string(served), status.Code, status.Status
 	}
-	p.status = p.digestOf(text, true)
+	p.inspectAll(JSON(text))
 	r.Status, r.Code, r.Result = JSON(text), code, result(code, outcome)
 }
 

@@ -1,7 +1,6 @@
 // Package redact masks secrets in the parts of an audit event. Masking twice changes nothing more.
 //
-// Record names are computed from masked content, so a change to these rules renames the events that
-// it affects, and importing those again would store them twice.
+// Record names do not depend on these rules, as long as no rule touches what pkg/record/identity.go hashes.
 package redact
 
 import (
@@ -129,7 +128,7 @@ func (r *Rules) Apply(target Target, content Content, suspect bool) Content {
 	content.Response = w.document(content.Response, start(partResponse, secret))
 	content.Additional = w.document(content.Additional, start(partAdditional, false))
 	annotations := start(partAnnotations, secret)
-	annotations.metadata = true
+	annotations.metadata, annotations.event = true, true
 	content.Annotations = w.document(content.Annotations, annotations)
 
 	messages := newMessageMasker(w.removed, secret)

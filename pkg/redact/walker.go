@@ -8,6 +8,7 @@ import (
 
 const (
 	lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
+	ownPrefix   = "kubeaudits.io/"
 	// maxEmbedding limits JSON in a string in JSON in a string.
 	maxEmbedding = 4
 )
@@ -22,12 +23,17 @@ type place struct {
 	secret, metadata bool
 	// patch is set at the top of a patch to a Secret. A misplaced value is as secret as any.
 	patch bool
+	// event is set at the top of the event's annotations, where the server keeps notes of its own.
+	event bool
 	// paths are the steps that remain of the operator's paths, and rootPaths those paths in full.
 	paths, rootPaths [][]string
 	embedding        int
 }
 
 func (p place) field(name string) place {
+	if p.event && strings.HasPrefix(name, ownPrefix) {
+		return place{}
+	}
 	if p.masked {
 		// A directive of a strategic merge patch says what was done, and holds no value.
 		if name == "$patch" {
