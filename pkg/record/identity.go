@@ -44,9 +44,10 @@ func (r *Record) appendFrame(b []byte) []byte {
 
 // openPath returns a URI up to the first place where a secret can follow.
 func openPath(uri string) string {
-	for _, end := range [...]string{"?", "#", "tokens/", "/proxy/", "/webhooks/"} {
-		if i := strings.Index(uri, end); i >= 0 {
-			uri = uri[:i+len(end)]
+	for i := range len(uri) {
+		if c := uri[i]; c == '?' || c == '#' || c == '/' &&
+			(strings.HasSuffix(uri[:i], "tokens") || strings.HasSuffix(uri[:i], "/proxy") || strings.HasSuffix(uri[:i], "/webhooks")) {
+			return uri[:i+1]
 		}
 	}
 	return uri

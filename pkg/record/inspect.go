@@ -1,7 +1,10 @@
 package record
 
 import (
+	"strings"
 	"unsafe"
+
+	"github.com/cespare/xxhash/v2"
 
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 	"kubeaudits.io/kube-audits/pkg/redact"
@@ -68,11 +71,23 @@ func (p *parser) annotationMap() JSON {
 		return ""
 	}
 	for more := p.Open('{'); more; more = p.Next('}') {
-		if key := p.Key(); p.expect('"', field, want) {
-			p.inspect(key)
+		if p.Key(); p.expect('"', field, want) {
+			p.RawString()
 		}
 	}
-	return JSON(p.Since(start))
+	text := p.Since(start)
+	p.inspectAnnotations(text)
+	return JSON(text)
+}
+
+// inspectAnnotations is quick for most events, which repeat the long reason of an earlier authorization.
+func (p *parser) inspectAnnotations(text string) {
+	const maxRemembered = 1 << 10
+	if slot := &p.harmless[uint8(xxhash.Sum64String(text))]; *slot != text {
+		if p.inspectAll(JSON(text)); !p.suspect && len(text) <= maxRemembered {
+			*slot = strings.Clone(text)
+		}
+	}
 }
 
 func (p *parser) extraMap() JSON {

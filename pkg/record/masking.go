@@ -13,8 +13,11 @@ func (d *Decoder) Revise(r *Record) {
 	if d.disabled {
 		return
 	}
-	var p parser
-	p.inspectAll(r.Status, r.RequestObject, r.ResponseObject, r.Annotations, r.Additional)
+	p := d.parsers.Get().(*parser)
+	defer d.parsers.Put(p)
+	defer p.reset()
+	p.inspectAll(r.Status, r.RequestObject, r.ResponseObject, r.Additional)
+	p.inspectAnnotations(string(r.Annotations))
 	if d.mask(r, p.suspect) {
 		r.setObjectName()
 	}
@@ -46,13 +49,13 @@ func (r *Record) target() redact.Target {
 func (r *Record) content() redact.Content {
 	return redact.Content{
 		URI: r.RequestURI, Status: string(r.Status), Request: string(r.RequestObject), Response: string(r.ResponseObject),
-		Annotations: string(r.Annotations), Additional: string(r.Additional),
+		Annotations: string(r.Annotations), Additional: string(r.Additional), Name: r.Object.Name,
 	}
 }
 
 func (r *Record) setContent(c redact.Content) {
 	r.RequestURI, r.Status, r.RequestObject, r.ResponseObject = c.URI, JSON(c.Status), JSON(c.Request), JSON(c.Response)
-	r.Annotations, r.Additional = JSON(c.Annotations), JSON(c.Additional)
+	r.Annotations, r.Additional, r.Object.Name = JSON(c.Annotations), JSON(c.Additional), c.Name
 }
 
 func annotate(annotations JSON, key, text string) JSON {

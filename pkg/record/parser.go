@@ -14,6 +14,8 @@ type parser struct {
 	parsed
 	// scratch holds an unescaped string.
 	scratch []byte
+	// harmless are annotations that were found to hold no secret, by their hash.
+	harmless [256]string
 }
 
 type parsed struct {

@@ -2,6 +2,7 @@ package redact_test
 
 import (
 	"encoding/json"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -83,6 +84,31 @@ var bodies = []struct{ verb, resource, body string }{
 	{"create", "pods", `{"env":[{"value":"CANARY","name":"DB_PASSWORD"},{"name":"PASSWORD_FILE","value":"/x"}]}`},
 	{"patch", "things", `[{"op":"add","path":"/spec/password","value":"CANARY"},{"op":"add","path":"/data/a","value":"b"}]`},
 	{"create", "things", `{"location":"https://example.com/cb#access_token=CANARY&state=x"}`},
+
+	// The annotations of a Secret
+	{"create", "secrets", `{"metadata":{"labels":{"a":"b"},"annotations":{"a":"CANARY","gone":null,"meta.helm.sh/release-name":"shop"}}}`},
+	{"patch", "secrets", `[{"op":"add","path":"/metadata/annotations/a~1b","value":"CANARY"},{"op":"add","path":"/metadata/annotations","value":{"a":"CANARY"}}]`},
+	{"update", "secrets", applied(`{"kind":"Secret","metadata":{"name":"db","annotations":{"a":"CANARY"}},"misplaced":"CANARY"}`)},
+	{"create", "things", `{"metadata":{"annotations":{"a":"b"}},"spec":{"kind":"Secret","metadata":{"annotations":{"a":"CANARY"}}}}`},
+
+	// Variables, headers and flags
+	{"create", "pods", `{"env":[{"name":"GITHUB_TOKEN","value":"CANARY"},{"name":"x_api_key","value":"CANARY"},{"name":"SMTP_PASS_2","value":"CANARY"}]}`},
+	{"create", "pods", `{"env":[{"name":"BYPASS","value":"x"},{"name":"TLS_SECRET","value":"web-tls"},{"name":"DB_PASSWORD","value":"$(OTHER)"}]}`},
+	{"create", "pods", `{"httpHeaders":[{"name":"Authorization","value":"CANARY"},{"name":"X-Auth-Token","value":"CANARY"},{"name":"Accept","value":"*/*"}]}`},
+	{"create", "pods", `{"args":["--db-password","CANARY","--token-file","/t","--use-token","--port","80","--oidc.client-secret=CANARY"]}`},
+	{"create", "configmaps", `{"data":{"JWT_SECRET":"CANARY",".dockerconfigjson":"CANARY","TOKEN_URL":"https://example.com/token"}}`},
+	{"create", "things", `{"webhookSecret":"CANARY","tlsSecret":"web-tls","secret":"db","secretKey":"DB_URL","privateKey":"tls.key","nextToken":"A1"}`},
+	{"create", "things", `{"nginx.ingress.kubernetes.io/auth-secret":"basic-auth","checksum/secret":"0123456789abcdef0123","key":"0123456789abcdef0123"}`},
+	{"create", "configmaps", `{"data":{"a.json":"{\n  \"token\": \"CANARY\",\n  \"b\": 1\n}\n"}}`},
+
+	// Fields of one resource
+	{"create", "routes", `{"spec":{"tls":{"key":"CANARY","certificate":"x"}}}`},
+	{"patch", "routes", `[{"op":"add","path":"/spec/tls/key","value":"CANARY"}]`},
+	{"update", "routes", applied(`{"spec":{"tls":{"key":"CANARY"}}}`)},
+	{"create", "templates", `{"objects":[{"spec":{"tls":{"key":"CANARY"}},"kind":"Route"},{"kind":"Other","spec":{"tls":{"key":"x"}}}]}`},
+	{"create", "oauthclients", `{"additionalSecrets":["CANARY"],"redirectURIs":["https://example.com"]}`},
+	{"create", "buildconfigs", `{"spec":{"triggers":[{"github":{"secret":"CANARY"}},{"generic":{"secretReference":{"name":"x"}}}]}}`},
+	{"list", "oauthaccesstokens", `{"items":[{"metadata":{"name":"CANARY"},"userName":"dana"},{"metadata":{"name":"sha256~x"}}]}`},
 }
 
 func TestBodies(t *testing.T) {
@@ -104,6 +130,43 @@ func TestOtherParts(t *testing.T) {
 	}
 	if diff := cmp.Diff(want, apply(t, rules(t, false), redact.Target{}, input)); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestPartsThatBelongTogether(t *testing.T) {
+	for _, test := range []struct {
+		resource string
+		content  redact.Content
+	}{
+		{"oauthaccesstokens", redact.Content{URI: "/oauthaccesstokens/CANARY?a=b", Name: "CANARY", Status: `{"message":"\"CANARY\" not found","details":{"name":"CANARY"}}`}},
+		{"oauthaccesstokens", redact.Content{URI: "/oauthaccesstokens/sha256~x?fieldSelector=userName%3Da", Name: "sha256~x"}},
+		{"oauthaccesstokens", redact.Content{URI: "/oauthaccesstokens?fieldSelector=userName%3Da"}},
+		{"", redact.Content{URI: "/oapi/v1/oauthauthorizetokens/CANARY"}},
+		{"buildconfigs", redact.Content{URI: "/buildconfigs/web/webhooks/CANARY/generic", Name: "web"}},
+		{"pods", redact.Content{Request: `[{"op":"add","path":"/env/0/value","value":"CANARY"},{"op":"add","path":"/env/1/value","value":"kept as it is"}]`,
+			Response: `{"env":[{"name":"A_TOKEN","value":"CANARY"}]}`}},
+		{"pods", redact.Content{Request: `{"args":["--password=CANARY"]}`, Status: `{"message":"CANARY is too short"}`}},
+		{"secrets", redact.Content{Additional: `{"requestObject.data.dsn":"CANARY","requestObject.metadata.name":"db","host":"a","copy":"{\"data\":{\"a\":\"Q0FOQVJZ\"}}"}`}},
+		{"routes", redact.Content{Additional: `{"log.responseObject.spec.tls.key":"CANARY","responseObject.spec.host":"a"}`}},
+		{"pods", redact.Content{Additional: `{"requestObject.spec.containers{}.env{}.value":["CANARY"],"requestObject.data.password":"CANARY"}`}},
+		{"pods", redact.Content{Annotations: `{"command.gke.io/command":"mysql CANARY"}`}},
+	} {
+		c := test.content
+		want := redact.Content{
+			URI: expected.Replace(c.URI), Name: expected.Replace(c.Name), Status: expected.Replace(c.Status), Request: expected.Replace(c.Request),
+			Response: expected.Replace(c.Response), Annotations: expected.Replace(c.Annotations), Additional: expected.Replace(c.Additional),
+		}
+		if diff := cmp.Diff(want, apply(t, rules(t, true), redact.Target{Resource: test.resource}, c)); diff != "" {
+			t.Error(diff)
+		}
+	}
+}
+
+func TestGeneratedNameIsNeverMasked(t *testing.T) {
+	const response = `{"metadata":{"name":"web-x","uid":"CANARY"},"spec":{"metadata":{"name":"CANARY"}}}`
+	got := apply(t, rules(t, false, "responseObject"), redact.Target{Verb: "create", Resource: "pods"}, redact.Content{Response: response})
+	if got.Response != expected.Replace(response) {
+		t.Error(got.Response)
 	}
 }
 
@@ -135,6 +198,9 @@ func TestURIs(t *testing.T) {
 	for uri, arguments := range map[string]bool{
 		"/cb?code=CANARY&state=x&Access%5Ftoken=CANARY&token=&continue=abc": false,
 		"/pods?labelSelector=token%3Dx&fieldSelector=a.code%3D1":            false,
+		"/exec?command=psql&command=--password&command=CANARY&command=db":   false,
+		"/exec?command=sh&command=PGPASSWORD%3DCANARY+psql+%3B+ls":          false,
+		"/pods/a/proxy/https://u:CANARY@host?X-Amz-Signature=CANARY":        false,
 		"/exec?command=sh&command=-c":                                       false,
 		"/exec?command=sh&command=CANARY&container=web&c%6Fmmand=CANARY":    true,
 	} {
@@ -177,6 +243,9 @@ func TestPaths(t *testing.T) {
 func FuzzApply(f *testing.F) {
 	for _, test := range bodies {
 		f.Add(test.resource == "secrets", test.body, "/?a=b&code=CANARY")
+	}
+	for _, text := range slices.Concat(maskedTexts, keptTexts) {
+		f.Add(false, quoted(text), text)
 	}
 	f.Fuzz(func(t *testing.T, secret bool, body, text string) {
 		body, err := jsonscan.Tidy([]byte(body))

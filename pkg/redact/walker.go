@@ -1,92 +1,17 @@
 package redact
 
 import (
+	"bytes"
+	"encoding/json"
+	"net/url"
+	"slices"
 	"strings"
 
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 )
 
-const (
-	lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
-	ownPrefix   = "kubeaudits.io/"
-	// maxEmbedding limits JSON in a string in JSON in a string.
-	maxEmbedding = 4
-)
-
-// place is what is known of a value from the way that leads to it.
-type place struct {
-	// name is the field that holds the value, or its array.
-	name string
-	// masked is set if every value from here down is masked, and base64 if the mask must be that.
-	masked, base64 bool
-	// secret is set in a Secret, and metadata in its metadata, where a key "data" is only a label.
-	secret, metadata bool
-	// patch is set at the top of a patch to a Secret. A misplaced value is as secret as any.
-	patch bool
-	// event is set at the top of the event's annotations, where the server keeps notes of its own.
-	event bool
-	// paths are the steps that remain of the operator's paths, and rootPaths those paths in full.
-	paths, rootPaths [][]string
-	embedding        int
-}
-
-func (p place) field(name string) place {
-	if p.event && strings.HasPrefix(name, ownPrefix) {
-		return place{}
-	}
-	if p.masked {
-		// A directive of a strategic merge patch says what was done, and holds no value.
-		if name == "$patch" {
-			return place{}
-		}
-		return p
-	}
-	next := place{name: name, secret: p.secret, metadata: p.metadata, rootPaths: p.rootPaths, embedding: p.embedding}
-	if p.secret && !p.metadata {
-		next.metadata = name == "metadata"
-		next.base64 = strings.EqualFold(name, "data")
-		next.masked = next.base64 || strings.EqualFold(name, "stringData") || p.patch && !isOpenSecretField(name)
-	}
-	for _, steps := range p.paths {
-		if steps[0] == name || steps[0] == "*" {
-			next.masked = next.masked || len(steps) == 1
-			next.paths = append(next.paths, steps[1:])
-		}
-	}
-	// The objects of a list or table are matched as if each were the body.
-	if p.name == "" && name == "items" || p.name == "rows" && name == "object" {
-		next.paths = append(next.paths, p.rootPaths...)
-	}
-	return next
-}
-
-func isOpenSecretField(name string) bool {
-	switch name {
-	case "kind", "apiVersion", "metadata", "type", "immutable":
-		return true
-	}
-	return strings.HasPrefix(name, "$")
-}
-
-var pointerEscapes = strings.NewReplacer("~1", "/", "~0", "~")
-
-// pointer returns the place that a JSON patch operation writes to.
-func (p place) pointer(pointer string) place {
-	target := place{secret: p.secret, patch: p.secret, paths: p.rootPaths, rootPaths: p.rootPaths, embedding: p.embedding}
-	if pointer == "" {
-		return target
-	}
-	for step := range strings.SplitSeq(strings.TrimPrefix(pointer, "/"), "/") {
-		next := target.field(pointerEscapes.Replace(step))
-		if !next.masked && (step == "-" || strings.Trim(step, "0123456789") == "") {
-			next.name, next.paths = target.name, append(next.paths, target.paths...)
-		}
-		if target = next; target.masked {
-			break
-		}
-	}
-	return target
-}
+// maxEmbedding limits JSON in a string, or in base64, in JSON in a string.
+const maxEmbedding = 6
 
 // walker copies JSON, masking as it goes.
 type walker struct {
@@ -94,6 +19,8 @@ type walker struct {
 	changes int
 	// removed are the strings that were masked, which an error message may repeat.
 	removed []string
+	// budget is how many more bytes may be decompressed.
+	budget int
 }
 
 // document returns value itself if there is nothing to mask.
@@ -101,14 +28,19 @@ func (w *walker) document(value string, at place) string {
 	if value == "" {
 		return ""
 	}
-	mark, changes := len(w.out), w.changes
 	// A body that is one string is an undecoded request.
 	at.masked = at.masked || at.secret && value[0] == '"'
+	return w.member(value, at)
+}
+
+// member is document for a value that is not a whole body.
+func (w *walker) member(value string, at place) string {
+	mark, changes := len(w.out), w.changes
 	w.value(value, at)
 	if w.changes > changes {
 		value = string(w.out[mark:])
 	}
-	w.out = w.out[:mark]
+	w.out, w.changes = w.out[:mark], changes
 	return value
 }
 
@@ -117,16 +49,11 @@ func (w *walker) value(value string, at place) {
 	case '{':
 		w.object(value, at)
 	case '[':
-		w.out = append(w.out, '[')
-		for element := range jsonscan.Elements(value) {
-			w.value(element, at)
-			w.out = append(w.out, ',')
-		}
-		w.close(']')
+		w.array(value, at)
 	case '"':
 		w.text(value, at)
 	default:
-		if value != "null" && (at.masked || isCredential(at.name) && value != "true" && value != "false") {
+		if value != "null" && at.hides(value) {
 			w.mask(value, at)
 		} else {
 			w.out = append(w.out, value...)
@@ -141,16 +68,40 @@ func (w *walker) close(bracket byte) {
 	w.out = append(w.out, bracket)
 }
 
+func (w *walker) array(array string, at place) {
+	w.out, at.spared = append(w.out, '['), nil
+	before := ""
+	for element := range jsonscan.Elements(array) {
+		next, text := at, jsonscan.Text(element)
+		if isFlagValue(before, text) {
+			next.name, next.variable = before, true
+		}
+		w.value(element, next)
+		w.out, before = append(w.out, ','), text
+	}
+	w.close(']')
+}
+
+// isFlagValue reports whether an argument is a credential by the one before it, as in "--password", "x".
+func isFlagValue(before, argument string) bool {
+	return isCredentialFlag(before) && !strings.HasPrefix(argument, "-") && isSecret(before, argument, true)
+}
+
+func isCredentialFlag(argument string) bool {
+	return strings.HasPrefix(argument, "-") && isCredential(argument) && !strings.ContainsAny(argument, "= ")
+}
+
 func (w *walker) object(object string, at place) {
 	type member struct{ name, value string }
 	members := make([]member, 0, 8)
-	var isOperation, namesCredential bool
-	var pointer string
+	var isOperation bool
+	var pointer, variable string
 	for name, value := range jsonscan.Members(object) {
 		members = append(members, member{name, value})
 		switch name {
 		case "kind":
-			if isSecretKind(jsonscan.Text(value)) {
+			kind := jsonscan.Text(value)
+			if at = at.within(builtIn.byKind[kind]); isSecretKind(kind) {
 				at.secret, at.metadata = true, false
 			}
 		case "op":
@@ -158,7 +109,7 @@ func (w *walker) object(object string, at place) {
 		case "path":
 			pointer = jsonscan.Text(value)
 		case "name":
-			namesCredential = isCredential(jsonscan.Text(value))
+			variable = jsonscan.Text(value)
 		}
 	}
 	w.out = append(w.out, '{')
@@ -167,11 +118,13 @@ func (w *walker) object(object string, at place) {
 		switch {
 		case isOperation && m.name == "value":
 			next = at.pointer(pointer)
-			next.masked = next.masked || next.patch && m.value[0] != '{'
+			next.masked = next.masked || next.patch && m.value[0] != '{' ||
+				// A patch to env/0/value does not name the variable, but the response may have.
+				next.name == "value" && slices.Contains(w.removed, jsonscan.Text(m.value))
 		case isOperation && (m.name == "op" || m.name == "path" || m.name == "from"):
 			next = place{embedding: at.embedding}
-		case namesCredential && m.name == "value":
-			next.name = "password"
+		case m.name == "value" && isCredential(variable):
+			next.name, next.variable = variable, true
 		}
 		w.out = append(jsonscan.AppendString(w.out, m.name), ':')
 		w.value(m.value, next)
@@ -182,28 +135,64 @@ func (w *walker) object(object string, at place) {
 
 func (w *walker) text(value string, at place) {
 	text := jsonscan.Text(value)
-	if text != "" && (at.masked || isCredential(at.name)) {
-		w.mask(value, at)
-		return
-	}
-	masked := maskURL(text)
-	if document, ok := embeddedJSON(text); ok && at.embedding < maxEmbedding {
-		inner := place{secret: at.secret, rootPaths: at.rootPaths, paths: at.paths, embedding: at.embedding + 1}
-		if at.name == lastApplied {
-			inner.paths = at.rootPaths
-		}
-		if result := w.document(document, inner); result != document {
-			masked = result + text[len(strings.TrimRight(text, "\n")):]
-		}
-	} else if at.secret && at.name == lastApplied && text != "" {
-		masked = Mask
-	}
-	if masked == text {
+	if at.spared != nil && len(at.spared) == 0 {
 		w.out = append(w.out, value...)
-		return
+	} else if text != "" && at.hides(text) {
+		w.mask(value, at)
+	} else if masked := w.inside(text, at); masked != text {
+		w.changes++
+		w.out = jsonscan.AppendString(w.out, masked)
+	} else {
+		w.out = append(w.out, value...)
 	}
-	w.changes++
-	w.out = jsonscan.AppendString(w.out, masked)
+}
+
+// inside masks the secrets within a text, which may be a document of its own.
+func (w *walker) inside(text string, at place) string {
+	document, isJSON := embeddedJSON(text)
+	switch {
+	case isJSON && at.embedding < maxEmbedding:
+		inner := at.root()
+		inner.embedding++
+		if inner.paths = at.paths; at.copy {
+			inner.paths, inner.patch = withPaths(at.paths, at.rootPaths), at.secret && at.name == lastApplied
+		}
+		if masked := w.document(document, inner); masked != document {
+			return laidOutLike(text, masked)
+		}
+		return text
+	case isJSON, at.secret && at.name == lastApplied && text != "":
+		return Mask
+	case isEscapedData(text) && at.embedding < maxEmbedding:
+		at.embedding++
+		header, escaped, _ := strings.Cut(text, ",")
+		if plain, err := url.PathUnescape(escaped); err == nil {
+			if masked := w.inside(plain, at); masked != plain {
+				return header + "," + url.PathEscape(masked)
+			}
+			return text
+		}
+	}
+	return w.freeText(maskURL(text), at)
+}
+
+// isEscapedData reports whether text is a data: URL with escapes, as the files of an OpenShift MachineConfig are.
+func isEscapedData(text string) bool {
+	header, escaped, _ := strings.Cut(text, ",")
+	return strings.HasPrefix(header, "data:") && strings.Contains(escaped, "%") && !strings.ContainsAny(text, " \n")
+}
+
+// laidOutLike gives a masked document lines again if the original had them, so that diffs stay useful.
+func laidOutLike(original, masked string) string {
+	// Indenting deep nesting could multiply the size.
+	const longest, mostGrowth = 64 << 10, 2
+	content := strings.TrimRight(original, "\n")
+	var indented bytes.Buffer
+	if len(masked) <= longest && strings.Contains(content, "\n") &&
+		json.Indent(&indented, []byte(masked), "", "  ") == nil && indented.Len() <= mostGrowth*len(original) {
+		masked = indented.String()
+	}
+	return masked + original[len(content):]
 }
 
 func (w *walker) mask(value string, at place) {
@@ -223,7 +212,7 @@ func (w *walker) mask(value string, at place) {
 
 // embeddedJSON returns the tidy form of a string that holds a JSON object or array.
 func embeddedJSON(text string) (string, bool) {
-	if !strings.HasPrefix(text, "{") && !strings.HasPrefix(text, "[") {
+	if !startsJSON(text) {
 		return "", false
 	}
 	if document := strings.TrimRight(text, "\n"); isReadable(document) {

@@ -5,12 +5,15 @@
 //
 //   - Those with coarse times, or with a key that is twice in the batch, since different events may share it.
 //   - Those that an earlier release may have stored, under record names 1.
+//   - Those whose object may be named by a token. The store needs all copies of a record to have the same
+//     object name, and this one may be masked in only some.
 package once
 
 import (
 	"context"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"kubeaudits.io/kube-audits/pkg/record"
@@ -87,7 +90,7 @@ func split(records []*record.Record, inherited int64) (plain, doubtful []*record
 	plain = make([]*record.Record, 0, len(records))
 	for i, r := range records {
 		repeated := i > 0 && records[i-1].Key == r.Key || i+1 < len(records) && records[i+1].Key == r.Key
-		if repeated || r.Time <= inherited || r.HasCoarseTimes() {
+		if repeated || r.Time <= inherited || r.HasCoarseTimes() || strings.HasSuffix(r.Object.Resource, "tokens") {
 			doubtful = append(doubtful, r)
 		} else {
 			plain = append(plain, r)
