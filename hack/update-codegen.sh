@@ -20,3 +20,9 @@ upstream=(k8s.io/apimachinery/pkg/{apis/meta/v1,runtime,version,api/resource} k8
 "$bin/client-gen" --go-header-file /dev/null --clientset-name versioned \
   --input-base "$module/pkg/apis" --input audits/v1 \
   --output-dir pkg/generated/clientset --output-pkg "$module/pkg/generated/clientset"
+
+# A released interface cannot gain methods without breaking the programs that implement it. So the
+# getters of later resources are only on the clients themselves, real and fake.
+client=pkg/generated/clientset/versioned/typed/audits/v1/audits_client.go
+grep -vE '^[[:space:]]+(Namespace)?Audit(Changes|Findings)Getter$' "$client" >"$client.new"
+mv "$client.new" "$client"

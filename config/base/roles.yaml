@@ -5,10 +5,10 @@ metadata:
   name: kube-audits:auditor
 rules:
   - apiGroups: [kubeaudits.io]
-    resources: [kubernetes-audits, namespace-audits]
+    resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [audit-summaries, namespace-audit-summaries]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings]
     verbs: [list]
 ---
 # With a RoleBinding, the host cluster's records of that namespace. Records show bodies, names and
@@ -21,10 +21,10 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audits]
+    resources: [namespace-audits, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audit-summaries]
+    resources: [namespace-audit-summaries, namespace-audit-findings]
     verbs: [list]
 ---
 # The console's static files. It reads records with its user's own rights.

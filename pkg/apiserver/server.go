@@ -66,6 +66,10 @@ func (s *Server) build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	rules, err := s.openRules()
+	if err != nil {
+		return err
+	}
 	if err := lockDataDir(o.dataDir, &s.cleanup); err != nil {
 		return err
 	}
@@ -89,7 +93,10 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 
-	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName}
+	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName, Rules: rules}
+	if err := s.startAlerts(backend); err != nil {
+		return err
+	}
 	receiver := s.startReceiver(receiving, destination)
 	s.cleanup.goUntilClosed(backend.Hub.Run)
 	s.cleanup.goUntilClosed(func(ctx context.Context) { recallClusters(ctx, records) })

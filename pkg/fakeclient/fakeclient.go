@@ -24,7 +24,8 @@ func New(objects ...runtime.Object) *fake.Clientset {
 	return client
 }
 
-// Add stores records, summaries or lists of them, and sends them to open watches. Each needs a name of its own.
+// Add stores records, summaries, changes, findings or lists of them, and sends them to open watches.
+// Each needs a name of its own.
 func Add(client *fake.Clientset, objects ...runtime.Object) error {
 	for _, object := range objects {
 		if err := add(client, object); err != nil {
@@ -45,6 +46,14 @@ func add(client *fake.Clientset, object runtime.Object) error {
 		resource = auditsv1.ResourceAuditSummaries
 	case *auditsv1.NamespaceAuditSummary:
 		resource = auditsv1.ResourceNamespaceAuditSummaries
+	case *auditsv1.AuditChange:
+		resource = auditsv1.ResourceAuditChanges
+	case *auditsv1.NamespaceAuditChange:
+		resource = auditsv1.ResourceNamespaceAuditChanges
+	case *auditsv1.AuditFinding:
+		resource = auditsv1.ResourceAuditFindings
+	case *auditsv1.NamespaceAuditFinding:
+		resource = auditsv1.ResourceNamespaceAuditFindings
 	default:
 		if !meta.IsListType(object) {
 			return fmt.Errorf("%T is not a resource of %s", object, auditsv1.GroupName)

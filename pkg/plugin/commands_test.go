@@ -4,10 +4,13 @@ import (
 	"bytes"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"maps"
+	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -17,6 +20,7 @@ import (
 	"k8s.io/cli-runtime/pkg/genericiooptions"
 
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 )
 
 // bench runs commands against a standalone server. Tests keep apart by their clusters.
@@ -32,7 +36,8 @@ func newBench(t *testing.T, args ...string) *bench {
 }
 
 func TestCommands(t *testing.T) {
-	b := newBench(t)
+	rulesFile := writeFile(t, filepath.Join(t.TempDir(), "rules.yaml"), "")
+	b := newBench(t, "--rules-file", rulesFile)
 	b.Ingest(t, "global", servertest.SampleLog(t))
 	t.Run("selectors", b.testSelectors)
 	t.Run("refusals", b.testRefusals)
@@ -45,6 +50,26 @@ func TestCommands(t *testing.T) {
 	t.Run("history of twins", b.testHistoryOfTwins)
 	t.Run("rbac", b.testRBAC)
 	t.Run("rbac refusals", b.testRBACRefusals)
+	t.Run("summaries of changes", b.testSummaries)
+	t.Run("what is a change", b.testWhatIsAChange)
+	t.Run("changes agree with history", b.testChangesAgreeWithHistory)
+	t.Run("a tenant's diff", b.testTenantsDiff)
+	t.Run("statements of a page", b.testStatementsOfAPage)
+	t.Run("following changes", b.testFollowingChanges)
+	t.Run("findings", b.testFindings)
+	t.Run("the time of findings", b.testTimeOfFindings)
+	t.Run("thresholds", b.testThresholds)
+	t.Run("sets", b.testSets)
+	t.Run("rules file", func(t *testing.T) { b.testRulesFile(t, rulesFile) })
+	t.Run("requests", b.testRequests)
+	t.Run("mcp", b.testMCP)
+}
+
+// writeFile replaces the file at once, and returns its path.
+func writeFile(t *testing.T, path, content string) string {
+	t.Helper()
+	servertest.Must(t, errors.Join(os.WriteFile(path+".new", []byte(content), 0o600), os.Rename(path+".new", path)))
+	return path
 }
 
 func (b *bench) execute(ctx context.Context, out, errOut io.Writer, args ...string) error {
@@ -93,7 +118,7 @@ func request(summary string, more ...string) object {
 }
 
 func (b *bench) at(second int) string {
-	return formatTime(b.start.Add(time.Duration(second) * time.Second))
+	return render.Time(b.start.Add(time.Duration(second) * time.Second))
 }
 
 func (b *bench) log(t *testing.T, cluster string, events ...object) {

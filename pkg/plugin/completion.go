@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"kubeaudits.io/kube-audits/pkg/internal/roles"
 	"kubeaudits.io/kube-audits/pkg/printable"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
@@ -34,8 +35,8 @@ func (env *environment) completeField(field string) cobra.CompletionFunc {
 
 func (env *environment) completeServiceAccounts(command *cobra.Command, _ []string, prefix string) ([]string, cobra.ShellCompDirective) {
 	var accounts []string
-	for _, user := range env.recordedValues(command, "user.username", serviceAccountPrefix+strings.Replace(prefix, "/", ":", 1), "") {
-		if namespace, name, ok := splitServiceAccount(user); ok {
+	for _, user := range env.recordedValues(command, "user.username", roles.ServiceAccountPrefix+strings.Replace(prefix, "/", ":", 1), "") {
+		if namespace, name, ok := roles.SplitServiceAccount(user); ok {
 			accounts = append(accounts, namespace+"/"+name)
 		}
 	}
@@ -76,12 +77,12 @@ func (env *environment) recordedValues(command *cobra.Command, field, prefix, re
 		if err != nil {
 			return nil
 		}
-		in.question = in.whereResources(matches)
+		in.Question = whereResources(in.Question, matches)
 	}
 	if slices.ContainsFunc(query.Fields, func(f *query.Field) bool { return f.Name == field && f.Type == query.Text }) {
-		in.question = in.filter(fmt.Sprintf("%s.startsWith(%q)", field, prefix))
+		in.Question = in.Filter(fmt.Sprintf("%s.startsWith(%q)", field, prefix))
 	}
-	list, err := in.summarize(ctx, in.question, maxCompletions, field)
+	list, err := in.Summarize(ctx, in.Question, maxCompletions, field)
 	if err != nil {
 		return nil
 	}
@@ -100,7 +101,7 @@ func safeToComplete(value string) bool {
 }
 
 func (env *environment) completeNamespaces(command *cobra.Command, _ []string, prefix string) ([]string, cobra.ShellCompDirective) {
-	*env.kubeconfig.Namespace = ""
+	*env.namespace = ""
 	return env.recordedValues(command, "objectRef.namespace", prefix, ""), cobra.ShellCompDirectiveNoFileComp
 }
 

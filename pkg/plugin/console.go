@@ -50,7 +50,7 @@ func (c *consoleCommand) run(ctx context.Context, args []string) error {
 	if err := client.AuditsV1().RESTClient().Get().AbsPath(loopback.ConsolePath).Do(ctx).Error(); err != nil {
 		return fmt.Errorf("cannot get the console; check that kube-audits is installed and running: %w", err)
 	}
-	if namespace := *c.kubeconfig.Namespace; namespace != "" {
+	if namespace := *c.namespace; namespace != "" {
 		view.Set("namespace", namespace)
 	}
 	proxy, err := loopback.Start(ctx, config, int(c.port))

@@ -7,32 +7,32 @@ import (
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/watch"
 
-	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 )
 
 const reconnectDelay = time.Second
 
-// follower prints records in the order of their arrival, and keeps its place across connections.
-type follower struct {
-	*environment
+// follower prints items in the order of their arrival, and keeps its place across connections.
+type follower[T any] struct {
+	*listing
 	in      *inquiry
-	printer recordPrinter
+	source  trail.Source[T]
+	printer printer[T]
 	version string
-	// printed has the records that carry the version: the server may send those again.
+	// printed has the items that carry the version: the server may send those again.
 	printed map[string]bool
 	lost    bool
 }
 
-func (s *search) followRecords(ctx context.Context, in *inquiry, printer recordPrinter) error {
-	f := &follower{environment: s.environment, in: in, printer: printer, printed: map[string]bool{}}
-	if err := f.printStored(ctx, s.limit); err != nil {
+func (f *follower[T]) run(ctx context.Context) error {
+	if err := f.printStored(ctx); err != nil {
 		return err
 	}
 	for {
-		events, err := in.records(in.question).Param("watch", "true").Param("allowWatchBookmarks", "true").
-			Param("resourceVersion", f.version).Watch(ctx)
+		events, err := f.source.Watch(ctx, f.in.Question, f.version)
 		if err == nil {
 			var printErr error
 			if err, printErr = f.printEvents(events); printErr != nil {
@@ -58,16 +58,16 @@ func (s *search) followRecords(ctx context.Context, in *inquiry, printer recordP
 	}
 }
 
-// printStored prints the newest records, oldest first. Lists run the other way, so to keep its memory
+// printStored prints the newest items, oldest first. Lists run the other way, so to keep its memory
 // constant it reads them twice: once to learn where the pages start, and then from the last page back.
-func (f *follower) printStored(ctx context.Context, limit int) error {
-	var first *auditsv1.KubernetesAuditList
-	var later []pageRequest
-	more, err := f.in.walk(ctx, f.in.question, limit, func(at pageRequest, list *auditsv1.KubernetesAuditList) error {
+func (f *follower[T]) printStored(ctx context.Context) error {
+	var first *trail.Page[T]
+	var later []trail.Place
+	more, err := f.source.Walk(ctx, f.in.Question, f.limit, func(page *trail.Page[T]) error {
 		if first == nil {
-			first = list
+			first = page
 		} else {
-			later = append(later, at)
+			later = append(later, page.Place)
 		}
 		return nil
 	})
@@ -75,12 +75,12 @@ func (f *follower) printStored(ctx context.Context, limit int) error {
 	case err != nil:
 		return err
 	case more:
-		f.notef("Starting with the newest %d matches; --since or --limit shows older ones.", limit)
+		f.notef("Starting with the newest %d matches; --since or --limit shows older ones.", f.limit)
 	case len(first.Items) == 0:
-		f.notef("No records match %s. Waiting for new ones.", f.in.extent)
+		f.notef("No %ss match %s. Waiting for new ones.", f.noun, f.in.extent)
 	}
 	for _, at := range slices.Backward(later) {
-		list, err := f.in.page(ctx, f.in.question, at)
+		list, err := f.source.Page(ctx, f.in.Question, at)
 		if err != nil {
 			return err
 		}
@@ -95,30 +95,28 @@ func (f *follower) printStored(ctx context.Context, limit int) error {
 }
 
 // printEvents returns why the watch ended, if the server said, or else why printing failed.
-func (f *follower) printEvents(events watch.Interface) (watchErr, printErr error) {
+func (f *follower[T]) printEvents(events watch.Interface) (watchErr, printErr error) {
 	defer events.Stop()
 	for event := range events.ResultChan() {
-		if namespaced, ok := event.Object.(*auditsv1.NamespaceAudit); ok {
-			event.Object = (*auditsv1.KubernetesAudit)(namespaced)
-		}
-		record, ok := event.Object.(*auditsv1.KubernetesAudit)
+		item, ok := any(event.Object).(*T)
 		if !ok {
 			return apierrors.FromObject(event.Object), nil
 		}
+		meta := event.Object.(metav1.Object)
 		if f.lost {
 			f.lost = false
 			f.notef("Connected again.")
 		}
-		if event.Type == watch.Added && !f.printed[record.Name] {
-			if err := f.printer.print([]auditsv1.KubernetesAudit{*record}); err != nil {
+		if event.Type == watch.Added && !f.printed[meta.GetName()] {
+			if err := f.printer.print([]T{*item}); err != nil {
 				return nil, err
 			}
 		}
-		if record.ResourceVersion != f.version {
-			f.version = record.ResourceVersion
+		if meta.GetResourceVersion() != f.version {
+			f.version = meta.GetResourceVersion()
 			clear(f.printed)
 		}
-		f.printed[record.Name] = true
+		f.printed[meta.GetName()] = true
 	}
 	return nil, nil
 }

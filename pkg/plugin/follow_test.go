@@ -11,10 +11,11 @@ import (
 	"time"
 
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 )
 
 func TestFollowSurvivesARestart(t *testing.T) {
-	const stored = 2*pageSize + 1
+	const stored = 2*trail.PageSize + 1
 	dir := t.TempDir()
 	b := newBench(t, "--data-dir", dir)
 	b.log(t, "global", slices.Repeat([]object{request("ann get 200 /pods//shop/p")}, stored)...)

@@ -7,6 +7,8 @@ import (
 
 	"k8s.io/cli-runtime/pkg/printers"
 
+	"kubeaudits.io/kube-audits/pkg/internal/history"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
@@ -32,9 +34,9 @@ func (t *styledText) line(style, text string) {
 	t.WriteString(text + "\n")
 }
 
-func (h *history) print(histories []objectHistory) error {
+func (h *historyCommand) print(histories []history.History) error {
 	if h.output != "" {
-		return printData(h.Out, h.output, histories)
+		return render.Data(h.Out, h.output, histories)
 	}
 	text := &styledText{color: printers.AllowsColorOutput(h.Out)}
 	for i, o := range histories {
@@ -54,45 +56,52 @@ func (h *history) print(histories []objectHistory) error {
 	return err
 }
 
-func (h *history) printChanges(text *styledText, changes []change) error {
+func (h *historyCommand) printChanges(text *styledText, changes []*history.Entry) error {
 	if h.noDiff {
 		rows := make([][]string, len(changes))
 		for i, c := range changes {
-			rows[i] = []string{formatTime(c.Time.Time), actor(c.event), c.Action}
+			rows[i] = []string{render.Time(c.Time.Time), actor(c.Event), c.Action}
 		}
 		return (&table{out: text, header: []string{"TIME", "USER", "ACTION"}}).write(rows)
 	}
-	const margin = "    "
 	for _, c := range changes {
 		text.line(plain, "")
-		text.line(bold, fmt.Sprintf("%s  %s  %s", formatTime(c.Time.Time), actor(c.event), c.Action))
+		text.line(bold, fmt.Sprintf("%s  %s  %s", render.Time(c.Time.Time), actor(c.Event), c.Action))
 		text.line(faint, margin+origin(c))
-		for _, note := range c.Notes {
-			text.line(plain, margin+note)
-		}
-		for line := range strings.Lines(c.Diff) {
-			text.line(diffColors[line[0]], margin+strings.TrimSuffix(line, "\n"))
-		}
-		if c.Request != nil {
-			request, err := toYAML(c.Request)
-			if err != nil {
-				return err
-			}
-			for line := range strings.Lines(request) {
-				text.line(plain, margin+"  "+strings.TrimSuffix(line, "\n"))
-			}
+		if err := text.details(c.Notes, c.Diff, c.Request); err != nil {
+			return err
 		}
 	}
 	return nil
 }
 
-// origin says where a change came from, and names its record.
-func origin(c change) string {
-	var parts []string
-	if len(c.event.SourceIPs) > 0 {
-		parts = append(parts, "from "+strings.Join(c.event.SourceIPs, ", "))
+const margin = "    "
+
+// details writes what follows the heading of a change.
+func (t *styledText) details(notes []string, diff string, request any) error {
+	for _, note := range notes {
+		t.line(plain, margin+note)
 	}
-	if program, _, _ := strings.Cut(c.event.UserAgent, " "); program != "" {
+	for line := range strings.Lines(diff) {
+		t.line(diffColors[line[0]], margin+strings.TrimSuffix(line, "\n"))
+	}
+	if request == nil {
+		return nil
+	}
+	text, err := render.YAML(request)
+	for line := range strings.Lines(text) {
+		t.line(plain, margin+"  "+strings.TrimSuffix(line, "\n"))
+	}
+	return err
+}
+
+// origin says where a change came from, and names its record.
+func origin(c *history.Entry) string {
+	var parts []string
+	if len(c.Event.SourceIPs) > 0 {
+		parts = append(parts, "from "+strings.Join(c.Event.SourceIPs, ", "))
+	}
+	if program, _, _ := strings.Cut(c.Event.UserAgent, " "); program != "" {
 		parts = append(parts, "with "+program)
 	}
 	return strings.Join(append(parts, "(record "+c.Record+")"), " ")

@@ -1,20 +1,21 @@
 package plugin
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"reflect"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/cli-runtime/pkg/genericclioptions"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
 // addOutputFlag adds -o, and refuses other formats before the command runs. One that ends in "=" takes a template.
@@ -30,159 +31,128 @@ func addOutputFlag(command *cobra.Command, output *string, formats ...string) {
 	}
 }
 
-// recordPrinter writes records as they come, and keeps none.
-type recordPrinter struct {
-	print func([]auditsv1.KubernetesAudit) error
+// printer writes items as they come, and keeps none.
+type printer[T any] struct {
+	print func([]T) error
 	// finish is called once all are printed, so never when following.
 	finish func() error
 }
 
-func (s *search) newPrinter() (recordPrinter, error) {
-	kind, resource := "KubernetesAudit", auditsv1.ResourceKubernetesAudits
-	if *s.kubeconfig.Namespace != "" {
-		kind, resource = "NamespaceAudit", auditsv1.ResourceNamespaceAudits
-	}
-	each := func(before string, render func(*auditsv1.KubernetesAudit) (string, error), after string) recordPrinter {
-		return streamPrinter(s.Out, before, after, func(record *auditsv1.KubernetesAudit) (string, error) {
-			record.SetGroupVersionKind(auditsv1.SchemeGroupVersion.WithKind(kind))
-			return render(record)
-		})
-	}
-	switch s.output {
-	case "", "wide":
-		return s.tablePrinter(), nil
-	case "csv":
-		return each(csvStart(s.noHeaders), csvRecord, ""), nil
-	case "jsonl":
-		return each("", eventLine, ""), nil
-	case "name":
-		return each("", func(r *auditsv1.KubernetesAudit) (string, error) {
-			return resource + "." + auditsv1.SchemeGroupVersion.Group + "/" + r.Name + "\n", nil
-		}, ""), nil
-	case "yaml":
-		return each("", func(r *auditsv1.KubernetesAudit) (string, error) {
-			text, err := toYAML(r)
-			return "---\n" + text, err
-		}, ""), nil
-	case "json":
-		if s.follow {
-			return each("", jsonDocument, ""), nil
-		}
-		return each("{\n    \"apiVersion\": \"v1\",\n    \"kind\": \"List\",\n    \"items\": [", jsonItems(), "\n    ]\n}\n"), nil
-	}
-	render, err := templateRenderer(s.output)
-	return each("", render, ""), err
-}
-
-func streamPrinter(out io.Writer, before, after string, render func(*auditsv1.KubernetesAudit) (string, error)) recordPrinter {
+// textPrinter writes a text for each item, between two others.
+func textPrinter[T any](l *listing, before string, text func(*T) (string, error), after string) printer[T] {
 	write := func(text string) error {
-		_, err := io.WriteString(out, before+text)
+		_, err := io.WriteString(l.Out, before+text)
 		before = ""
 		return err
 	}
-	return recordPrinter{finish: func() error { return write(after) }, print: func(records []auditsv1.KubernetesAudit) error {
+	kind := reflect.TypeFor[T]().Name()
+	if *l.namespace != "" {
+		kind = "Namespace" + strings.TrimPrefix(kind, "Kubernetes")
+	}
+	return printer[T]{finish: func() error { return write(after) }, print: func(items []T) error {
 		var batch strings.Builder
-		for i := range records {
-			text, err := render(&records[i])
+		for i := range items {
+			any(&items[i]).(runtime.Object).GetObjectKind().SetGroupVersionKind(auditsv1.SchemeGroupVersion.WithKind(kind))
+			part, err := text(&items[i])
 			if err != nil {
 				return err
 			}
-			batch.WriteString(text)
+			batch.WriteString(part)
 		}
 		return write(batch.String())
 	}}
 }
 
-// eventLine keeps the field "cluster", which readers of audit logs pass over.
-func eventLine(r *auditsv1.KubernetesAudit) (string, error) {
-	text, err := toJSON(struct {
-		metav1.TypeMeta
-		*auditsv1.Event
-	}{metav1.TypeMeta{Kind: "Event", APIVersion: "audit.k8s.io/v1"}, &r.Event}, "", "")
-	return text + "\n", err
-}
-
-func jsonDocument(r *auditsv1.KubernetesAudit) (string, error) {
-	text, err := toJSON(r, "", "    ")
-	return text + "\n", err
-}
-
-func jsonItems() func(*auditsv1.KubernetesAudit) (string, error) {
-	const margin = "        "
-	comma := ""
-	return func(r *auditsv1.KubernetesAudit) (string, error) {
-		text, err := toJSON(r, margin, "    ")
-		text, comma = comma+"\n"+margin+text, ","
-		return text, err
+// dataPrinter has the formats that suit any item: JSON, YAML and templates.
+func dataPrinter[T any](l *listing) (printer[T], error) {
+	each := func(before string, text func(any) (string, error), after string) printer[T] {
+		return textPrinter(l, before, func(item *T) (string, error) { return text(item) }, after)
 	}
-}
-
-// templateRenderer ends each record's text with a line feed, unless the template does.
-func templateRenderer(output string) (func(*auditsv1.KubernetesAudit) (string, error), error) {
-	if strings.Contains(output, "{.items") || strings.Contains(output, "range .items") {
-		return nil, errors.New("a template is applied to each record, so leave out .items, as in -o jsonpath={.user.username}")
+	switch {
+	case l.output == "yaml":
+		return each("", func(item any) (string, error) {
+			text, err := render.YAML(item)
+			return "---\n" + text, err
+		}, ""), nil
+	case l.output == "json" && l.follow:
+		return each("", jsonDocument, ""), nil
+	case l.output == "json":
+		return each("{\n    \"apiVersion\": \"v1\",\n    \"kind\": \"List\",\n    \"items\": [", jsonItems(), "\n    ]\n}\n"), nil
 	}
-	printer, err := genericclioptions.NewKubeTemplatePrintFlags().ToPrinter(output)
-	return func(r *auditsv1.KubernetesAudit) (string, error) {
-		plain, err := toPlain(r)
-		if err != nil {
-			return "", err
-		}
-		var text strings.Builder
-		err = printer.PrintObj(&unstructured.Unstructured{Object: printableValue(plain).(object)}, &text)
-		return printableLines(strings.TrimSuffix(text.String(), "\n")) + "\n", err
-	}, err
+	text, err := templateRenderer(l.output)
+	return each("", text, ""), err
 }
 
-func (s *search) tablePrinter() recordPrinter {
-	names := []string{"TIME", "CLUSTER", "USER", "VERB", "RESOURCE", "NAMESPACE", "OBJECT", "CODE"}
-	if *s.kubeconfig.Namespace != "" {
+// tablePrinter leaves out the columns that are the same in all of a tenant's rows.
+func tablePrinter[T any](l *listing, cells map[string]func(*T) string, names ...string) printer[T] {
+	if *l.namespace != "" {
 		names = slices.DeleteFunc(names, func(name string) bool { return name == "CLUSTER" || name == "NAMESPACE" })
 	}
-	if s.output == "wide" {
-		names = append(names, "SOURCE-IP", "STAGE", "DURATION", "RECORD", "USER-AGENT")
-	}
-	t := &table{out: s.Out}
-	if !s.noHeaders {
+	t := &table{out: l.Out}
+	if !l.noHeaders {
 		t.header = slices.Clone(names)
 	}
-	return recordPrinter{finish: func() error { return nil }, print: func(records []auditsv1.KubernetesAudit) error {
-		rows := make([][]string, len(records))
-		for i := range records {
+	return printer[T]{finish: func() error { return nil }, print: func(items []T) error {
+		rows := make([][]string, len(items))
+		for i := range items {
 			for _, name := range names {
-				rows[i] = append(rows[i], tableCells[name](&records[i]))
+				rows[i] = append(rows[i], cells[name](&items[i]))
 			}
 		}
 		return t.write(rows)
 	}}
 }
 
-var tableCells = map[string]func(*auditsv1.KubernetesAudit) string{
-	"TIME":    func(r *auditsv1.KubernetesAudit) string { return formatTime(r.RequestReceivedTimestamp.Time) },
-	"CLUSTER": func(r *auditsv1.KubernetesAudit) string { return r.Cluster },
-	"USER":    func(r *auditsv1.KubernetesAudit) string { return actor(&r.Event) },
-	"VERB": func(r *auditsv1.KubernetesAudit) string {
-		if isDryRun(&r.Event) {
-			return r.Verb + "(dry-run)"
-		}
-		return r.Verb
-	},
-	"RESOURCE": func(r *auditsv1.KubernetesAudit) string {
-		target := targetOf(&r.Event)
-		path, _, _ := strings.Cut(r.RequestURI, "?")
-		return cmp.Or(resourceName(target.APIGroup, target.Resource, target.Subresource), path)
-	},
-	"NAMESPACE": func(r *auditsv1.KubernetesAudit) string { return targetOf(&r.Event).Namespace },
-	"OBJECT":    func(r *auditsv1.KubernetesAudit) string { return r.ObjectName() },
-	"CODE":      func(r *auditsv1.KubernetesAudit) string { return query.FormatCode(codeOf(&r.Event)) },
-	"SOURCE-IP": func(r *auditsv1.KubernetesAudit) string { return strings.Join(r.SourceIPs, ",") },
-	"STAGE":     func(r *auditsv1.KubernetesAudit) string { return r.Stage },
-	"DURATION": func(r *auditsv1.KubernetesAudit) string {
-		if d, ok := r.Duration(); ok {
-			return d.String()
-		}
-		return ""
-	},
-	"RECORD":     func(r *auditsv1.KubernetesAudit) string { return r.Name },
-	"USER-AGENT": func(r *auditsv1.KubernetesAudit) string { return r.UserAgent },
+func jsonDocument(r any) (string, error) {
+	text, err := render.JSON(r, "", "    ")
+	return text + "\n", err
 }
+
+func jsonItems() func(any) (string, error) {
+	const margin = "        "
+	comma := ""
+	return func(r any) (string, error) {
+		text, err := render.JSON(r, margin, "    ")
+		text, comma = comma+"\n"+margin+text, ","
+		return text, err
+	}
+}
+
+// templateRenderer ends each record's text with a line feed, unless the template does.
+func templateRenderer(output string) (func(any) (string, error), error) {
+	if strings.Contains(output, "{.items") || strings.Contains(output, "range .items") {
+		return nil, errors.New("a template is applied to each record, so leave out .items, as in -o jsonpath={.user.username}")
+	}
+	printer, err := genericclioptions.NewKubeTemplatePrintFlags().ToPrinter(output)
+	return func(r any) (string, error) {
+		plain, err := render.Plain(r)
+		if err != nil {
+			return "", err
+		}
+		var text strings.Builder
+		err = printer.PrintObj(&unstructured.Unstructured{Object: printableValue(plain).(object)}, &text)
+		return render.Lines(strings.TrimSuffix(text.String(), "\n")) + "\n", err
+	}, err
+}
+
+// printableValue applies printable.Line to every string of a plain value.
+func printableValue(value any) any {
+	switch v := value.(type) {
+	case string:
+		return printable.Line(v)
+	case []any:
+		for i := range v {
+			v[i] = printableValue(v[i])
+		}
+	case object:
+		escaped := make(object, len(v))
+		for key := range v {
+			escaped[printable.Line(key)] = printableValue(v[key])
+		}
+		return escaped
+	}
+	return value
+}
+
+// object is a JSON object.
+type object = map[string]any

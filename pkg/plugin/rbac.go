@@ -1,26 +1,25 @@
 package plugin
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/api/validate/content"
 
+	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/roles"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
 type rbac struct {
 	*environment
 	scope
-	user, account, roleName, output        string
-	includeDenied, includeDefault, anyName bool
+	roles.Request
+	account, output string
 }
 
 func newRBACCommand(env *environment) *cobra.Command {
@@ -43,12 +42,12 @@ before you apply it.`,
 	}
 	r.addFlags(command, env)
 	flags := command.Flags()
-	flags.StringVar(&r.user, "user", "", "The subject is this `user`")
+	flags.StringVar(&r.User, "user", "", "The subject is this `user`")
 	flags.StringVar(&r.account, "serviceaccount", "", "The subject is this service account, as `NAMESPACE/NAME`")
-	flags.StringVar(&r.roleName, "role-name", "", "The `name` of the roles and bindings (default: audited:SUBJECT)")
-	flags.BoolVar(&r.anyName, "any-name", false, "Allow all objects of a resource, not only those that the subject named")
-	flags.BoolVar(&r.includeDenied, "include-denied", false, "Also allow the requests that were denied")
-	flags.BoolVar(&r.includeDefault, "include-default", false, "Also allow what Kubernetes lets every user do: discovery and self-reviews")
+	flags.StringVar(&r.Name, "role-name", "", "The `name` of the roles and bindings (default: audited:SUBJECT)")
+	flags.BoolVar(&r.AnyName, "any-name", false, "Allow all objects of a resource, not only those that the subject named")
+	flags.BoolVar(&r.IncludeDenied, "include-denied", false, "Also allow the requests that were denied")
+	flags.BoolVar(&r.IncludeDefault, "include-default", false, "Also allow what Kubernetes lets every user do: discovery and self-reviews")
 	command.MarkFlagsMutuallyExclusive("user", "serviceaccount")
 	addOutputFlag(command, &r.output, "yaml", "json")
 	complete(command, "user", env.completeField("user.username"))
@@ -58,44 +57,44 @@ before you apply it.`,
 
 func (r *rbac) run(ctx context.Context) (err error) {
 	if r.account != "" {
-		if r.user, err = serviceAccountUser(r.account); err != nil {
+		if r.User, err = serviceAccountUser(r.account); err != nil {
 			return err
 		}
 	}
-	if r.user == "" {
+	if r.User == "" {
 		return errors.New("name the subject with --user or --serviceaccount")
 	}
-	if problems := content.IsPathSegmentName(r.roleName); len(problems) > 0 {
+	if problems := content.IsPathSegmentName(r.Name); len(problems) > 0 {
 		return fmt.Errorf("--role-name %s", problems[0])
 	}
 	in, err := r.open(r.environment)
 	if err != nil {
 		return err
 	}
-	u := &usage{rbac: r, in: in, needed: map[permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
-	if err := u.collect(ctx); err != nil {
+	r.Question, r.Partial = in.Question, in.Namespace != "" || r.targetNamespace != ""
+	objects, remarks, err := roles.Write(ctx, in.Trail, r.Request)
+	if err != nil {
 		return err
 	}
-	remarks := slices.Sorted(maps.Keys(u.remarks))
-	if len(u.needed) == 0 {
-		return errors.New(strings.Join(append([]string{fmt.Sprintf("no requests of %s that need a role are recorded %s.", r.user, in.extent)}, remarks...), " "))
+	if len(objects) == 0 {
+		return errors.New(strings.Join(append([]string{fmt.Sprintf("no requests of %s that need a role are recorded %s.", r.User, in.extent)}, remarks...), " "))
 	}
-	head := fmt.Sprintf("What %s did %s, as far as the audit policy logs it.", r.user, in.extent)
-	return r.print(append([]string{head}, remarks...), roleObjects(cmp.Or(r.roleName, defaultRoleName(r.user)), r.user, u.needed))
+	head := fmt.Sprintf("What %s did %s, as far as the audit policy logs it.", r.User, in.extent)
+	return r.print(append([]string{head}, remarks...), objects)
 }
 
 // print puts the remarks where they stay with the roles, if the format has comments.
 func (r *rbac) print(remarks []string, objects []any) error {
 	if r.output == "json" {
 		r.notef("%s", strings.Join(remarks, " "))
-		return printData(r.Out, r.output, object{"apiVersion": "v1", "kind": "List", "items": objects})
+		return render.Data(r.Out, r.output, object{"apiVersion": "v1", "kind": "List", "items": objects})
 	}
 	var text strings.Builder
 	for _, remark := range remarks {
 		text.WriteString("# " + printable.Line(remark) + "\n")
 	}
 	for _, o := range objects {
-		document, err := toYAML(o)
+		document, err := render.YAML(o)
 		if err != nil {
 			return err
 		}

@@ -14,6 +14,7 @@ import (
 	"k8s.io/client-go/discovery"
 	"k8s.io/client-go/kubernetes/scheme"
 
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -83,7 +84,7 @@ func (env *environment) discoveredResources() (all []knownResource) {
 
 // recordedResources finds those of other clusters, and those that no longer exist.
 func (in *inquiry) recordedResources(ctx context.Context) (all []knownResource, err error) {
-	list, err := in.summarize(ctx, in.question, query.MaxGroups, "objectRef.apiGroup", "objectRef.resource")
+	list, err := in.Summarize(ctx, in.Question, query.MaxGroups, "objectRef.apiGroup", "objectRef.resource")
 	if err != nil {
 		return nil, err
 	}
@@ -113,20 +114,20 @@ func (m resourceMatch) terms() [][2]string {
 	return terms
 }
 
-func (q question) whereResources(matches []resourceMatch) question {
+func whereResources(q trail.Question, matches []resourceMatch) trail.Question {
 	var alternatives []string
 	for _, match := range matches {
 		var tests []string
 		for _, term := range match.terms() {
 			if len(matches) == 1 {
-				q = q.where(term[0], term[1])
+				q = q.Where(term[0], term[1])
 			}
 			tests = append(tests, fmt.Sprintf("%s == %q", term[0], term[1]))
 		}
 		alternatives = append(alternatives, strings.Join(tests, " && "))
 	}
 	if len(matches) > 1 {
-		return q.filter(strings.Join(alternatives, " || "))
+		return q.Filter(strings.Join(alternatives, " || "))
 	}
 	return q
 }

@@ -9,6 +9,9 @@ import (
 	"k8s.io/cli-runtime/pkg/genericclioptions"
 	"k8s.io/cli-runtime/pkg/genericiooptions"
 
+	"kubeaudits.io/kube-audits/pkg/generated/clientset/versioned"
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/printable"
 	"kubeaudits.io/kube-audits/pkg/version"
 )
 
@@ -16,6 +19,38 @@ import (
 type environment struct {
 	genericiooptions.IOStreams
 	kubeconfig *genericclioptions.ConfigFlags
+	// namespace comes only from -n. The kubeconfig's would hide records without a word.
+	namespace *string
+}
+
+// notef writes one line that is not part of the answer.
+func (env *environment) notef(format string, args ...any) {
+	fmt.Fprintln(env.ErrOut, printable.Line(fmt.Sprintf(format, args...)))
+}
+
+// HandleWarningHeader passes on the server's warnings.
+func (env *environment) HandleWarningHeader(_ int, _, text string) {
+	env.notef("Warning: %s", text)
+}
+
+func (env *environment) connect() (*trail.Trail, error) {
+	config, err := env.kubeconfig.ToRESTConfig()
+	if err != nil {
+		return nil, err
+	}
+	config.QPS, config.WarningHandler = -1, env
+	clientset, err := versioned.NewForConfig(config)
+	if err != nil {
+		return nil, err
+	}
+	return &trail.Trail{Client: clientset.AuditsV1().RESTClient(), Namespace: *env.namespace}, nil
+}
+
+// questions returns the commands that ask the trail something, and end.
+func questions(env *environment) []*cobra.Command {
+	return []*cobra.Command{
+		newSearchCommand(env), newChangesCommand(env), newHistoryCommand(env), newTopCommand(env), newFindingsCommand(env), newRBACCommand(env),
+	}
 }
 
 // NewCommand returns the root command. The caller prints the error that it ends with.
@@ -27,7 +62,9 @@ func NewCommand(streams genericiooptions.IOStreams) *cobra.Command {
 
 The commands read the trail of all clusters. With -n they read that of one namespace of the host cluster,
 which a tenant may do. The namespace in the kubeconfig is never used.`,
-		Example: `  kubectl audits search --since 1h --failed
+		Example: `  kubectl audits changes --since 1h --scope user
+  kubectl audits findings
+  kubectl audits search --since 1h --failed
   kubectl audits history deploy/web -n shop
   kubectl audits top user --since 24h
   kubectl audits rbac --serviceaccount shop/ci`,
@@ -41,11 +78,11 @@ which a tenant may do. The namespace in the kubeconfig is never used.`,
 	root.SetUsageTemplate(strings.Replace(root.UsageTemplate(), "{{.InheritedFlags.FlagUsages | trimTrailingWhitespaces}}",
 		`  -n, --namespace, --context, --kubeconfig and the others that "kubectl audits --help" lists`, 1))
 	env := &environment{IOStreams: streams, kubeconfig: addKubeconfigFlags(root)}
+	env.namespace = env.kubeconfig.Namespace
 	complete(root, "namespace", env.completeNamespaces)
 	complete(root, "context", env.completeContexts)
-	root.AddCommand(newSearchCommand(env), newHistoryCommand(env), newTopCommand(env), newRBACCommand(env))
-	root.AddCommand(newVersionCommand(env))
-	root.AddCommand(newConsoleCommand(env))
+	root.AddCommand(questions(env)...)
+	root.AddCommand(newConsoleCommand(env), newMCPCommand(env), newVersionCommand(env))
 	return root
 }
 

@@ -3,6 +3,7 @@ package plugin
 import (
 	"encoding/csv"
 	"encoding/json"
+	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -56,6 +57,7 @@ func (b *bench) testRefusals(t *testing.T) {
 		"search --field-selector max=3": "--limit", "search --filter vreb==1 -o csv": "column 1", "search -A -n shop": "contradict",
 		"search --source-ip ::1 --source-ip ::2": "only once", "history deploy": "name one object", "top colour": "not one of",
 		"top time user": "cannot be combined", "top user --interval 1m": "top time", "top --interval soon": "interval", "rbac": "name the subject",
+		"findings --rule nope": "not one of privileged-workload", "findings --severity grave": "not one of", "findings --rules-file none": "no such file",
 	} {
 		b.wantError(t, want, strings.Fields(args)...)
 	}
@@ -87,12 +89,14 @@ func (b *bench) testLimits(t *testing.T) {
 func (b *bench) testHostileText(t *testing.T) {
 	const user, quoted = "=张三\x1b[2J\u009b\u202e\x7f\r\nno", `"=张三\u001b[2J\u009b\u202e\u007f\r\nno"`
 	b.log(t, "hostile", request("x create 201 /configmaps//shop/c", `"user":{"username":`+quoted+`}`, `"userAgent":"a; @SUM(1)"`, `"sourceIPs":[`+quoted+`]`,
-		`"responseObject":{"metadata":{"name":"c"},"data":{`+quoted+`:`+quoted+`,"b":"one\n\u202etwo\n"}}`))
+		`"responseObject":{"metadata":{"name":"c"},"data":{`+quoted+`:`+quoted+`,"b":"one\n\u202etwo\n"}}`),
+		request("x get 101 /pods/exec/shop/p", `"user":{"username":`+quoted+`}`, `"requestReceivedTimestamp":"`+b.at(-1)+`"`))
 	outputs := map[string]string{}
 	for _, args := range []string{
 		"search", "search -o wide", "search -o json", "search -o yaml", "search -o jsonl", "search -o csv", "search -o jsonpath={.user.username}",
 		"search -o go-template={{.user.username}}", "top user", "top user -o json", "top user -o yaml", "top user -o csv",
 		"history cm/c", "history cm/c --no-diff", "history cm/c -o json", "history cm/c -o yaml", "rbac --user",
+		"changes", "changes --diff", "changes -o json", "findings", "findings -o yaml",
 	} {
 		words := strings.Fields(args)
 		if args == "rbac --user" {
@@ -161,5 +165,19 @@ func (b *bench) testCompletion(t *testing.T) {
 		words := strings.Fields(args)
 		out, _ := b.run(t, slices.Concat([]string{"__complete", words[0], "--cluster=complete"}, words[1:])...)
 		wantLines(t, args, out, want+"\n:4")
+	}
+}
+
+func (b *bench) testRequests(t *testing.T) {
+	stage := func(name string, code int) object {
+		return request(fmt.Sprint("ann watch ", code, " /pods///"), `"auditID":"a","stage":"`+name+`","requestReceivedTimestamp":"`+b.at(0)+`"`)
+	}
+	b.log(t, "stages", stage("RequestReceived", 0), stage("ResponseStarted", 200), stage("ResponseComplete", 200), request("ann get 404 /pods///", `"auditID":"a"`))
+	for args, want := range map[string]string{
+		"":           "ann,4,1\nThese records are of several stages, and a request counts once for each that was logged. --requests counts it once.",
+		"--requests": "ann,2,1", "--verb=get": "ann,1,1",
+	} {
+		out, note := b.run(t, append([]string{"top", "user", "--cluster=stages", "-o=csv", "--no-headers"}, strings.Fields(args)...)...)
+		wantLines(t, args, out[:len("ann,0,0")]+"\n"+note, want)
 	}
 }

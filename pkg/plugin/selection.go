@@ -12,6 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/fields"
 
+	"kubeaudits.io/kube-audits/pkg/internal/roles"
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -59,16 +61,18 @@ func (s *scope) addFlags(command *cobra.Command, env *environment) {
 	complete(command, "target-namespace", env.completeField("objectRef.namespace"))
 }
 
+const allTime = "in all stored time"
+
 // inquiry is a question to a trail, and the words for where it looks.
 type inquiry struct {
-	*trail
-	question
+	*trail.Trail
+	trail.Question
 	extent string
 }
 
 // open pins ages to one moment, so that all the requests of a command cover the same time.
 func (s *scope) open(env *environment) (*inquiry, error) {
-	if s.allNamespaces && *env.kubeconfig.Namespace != "" {
+	if s.allNamespaces && *env.namespace != "" {
 		return nil, errors.New("-A and -n contradict each other")
 	}
 	in, now := &inquiry{}, time.Now().Truncate(time.Second)
@@ -83,26 +87,26 @@ func (s *scope) open(env *environment) (*inquiry, error) {
 			return nil, fmt.Errorf("--%s: %w", flag.name, err)
 		}
 		text := t.Format(time.RFC3339Nano)
-		bounds[i], in.question, words = t, in.where(flag.name, text), append(words, flag.name+" "+text)
+		bounds[i], in.Question, words = t, in.Where(flag.name, text), append(words, flag.name+" "+text)
 	}
-	if in.hasStart = s.since != ""; s.until != "" && !bounds[0].Before(bounds[1]) {
+	if s.until != "" && !bounds[0].Before(bounds[1]) {
 		return nil, errors.New("--since must be earlier than --until")
 	}
 	if len(words) == 0 {
-		words = append(words, "in all stored time")
+		words = append(words, allTime)
 	}
-	if namespace := *env.kubeconfig.Namespace; namespace != "" {
+	if namespace := *env.namespace; namespace != "" {
 		words = append(words, "in namespace "+namespace+" of the host cluster")
 	}
 	if s.targetNamespace != "" {
-		in.question, words = in.where("objectRef.namespace", s.targetNamespace), append(words, "in namespace "+s.targetNamespace)
+		in.Question, words = in.Where("objectRef.namespace", s.targetNamespace), append(words, "in namespace "+s.targetNamespace)
 	}
 	if s.cluster != "" {
-		in.question, words = in.where("cluster", s.cluster), append(words, "in cluster "+s.cluster)
+		in.Question, words = in.Where("cluster", s.cluster), append(words, "in cluster "+s.cluster)
 	}
 	in.extent = strings.Join(words, " ")
 	var err error
-	in.trail, err = env.connect()
+	in.Trail, err = env.connect()
 	return in, err
 }
 
@@ -149,23 +153,46 @@ func (s *selection) open(ctx context.Context, env *environment) (*inquiry, error
 		return nil, err
 	}
 	// The user's filters come first, so that the server's messages count them as the user does.
-	in.filters, in.labels = slices.Clone(s.filters), strings.Join(s.labels, ",")
-	in.question = in.whereResources(resources)
+	in.Filters, in.Labels = slices.Clone(s.filters), strings.Join(s.labels, ",")
+	in.Question = whereResources(in.Question, resources)
 	if s.failed {
-		in.question = in.where("result", "failure")
+		in.Question = in.Where("result", "failure")
 	} else if s.succeeded {
-		in.question = in.where("result", "success")
+		in.Question = in.Where("result", "success")
 	}
 	for _, sel := range selectors {
 		values, err := s.valuesOf(sel.flag)
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", sel.flag, err)
 		}
-		in.question = in.whereAny(sel.field, values)
+		in.Question = in.WhereAny(sel.field, values)
 	}
-	in.terms = append(in.terms, s.fields...)
+	in.Terms = append(in.Terms, s.fields...)
 	return in, checkFieldSelector(strings.Join(s.fields, ","))
 }
+
+// openFor is open for the commands whose arguments are TYPE or TYPE/NAME.
+func (s *selection) openFor(ctx context.Context, env *environment, args []string) (*inquiry, error) {
+	resource, name, err := splitObject(args)
+	switch {
+	case err != nil:
+		return nil, err
+	case resource != "" && len(s.resources) > 0:
+		return nil, errors.New("give the type either as an argument or with --resource")
+	case resource != "":
+		s.resources = []string{resource}
+	}
+	in, err := s.open(ctx, env)
+	if err == nil && name != "" {
+		in.Question = in.Where("objectRef.name", name)
+	}
+	if slices.Contains(commonSubresources, name) {
+		env.notef("Looking for objects named %s. For the subresource, use --resource %s/%[1]s.", name, resource)
+	}
+	return in, err
+}
+
+var commonSubresources = []string{"exec", "attach", "portforward", "proxy", "log", "status", "scale", "token", "eviction", "binding", "approval"}
 
 func (s *selection) valuesOf(flag string) ([]string, error) {
 	values := slices.Clone(*s.values[flag])
@@ -197,7 +224,7 @@ func checkFieldSelector(text string) error {
 	if err != nil {
 		return fmt.Errorf("--field-selector: %w", err)
 	}
-	instead := map[string]string{"since": "--since", "until": "--until", "max": "--limit", "by": "kubectl audits top", "interval": "--interval"}
+	instead := map[string]string{"since": "--since", "until": "--until", "max": "--limit", "by": "kubectl audits top", "interval": "--interval", "count": "--requests"}
 	for _, term := range parsed.Requirements() {
 		if flag, ok := instead[term.Field]; ok {
 			return fmt.Errorf("--field-selector: use %s instead of %q", flag, term.Field)
@@ -206,18 +233,10 @@ func checkFieldSelector(text string) error {
 	return nil
 }
 
-const serviceAccountPrefix = "system:serviceaccount:"
-
 func serviceAccountUser(account string) (string, error) {
-	user := serviceAccountPrefix + strings.Replace(account, "/", ":", 1)
-	if _, _, ok := splitServiceAccount(user); !ok {
+	user := roles.ServiceAccountPrefix + strings.Replace(account, "/", ":", 1)
+	if _, _, ok := roles.SplitServiceAccount(user); !ok {
 		return "", fmt.Errorf("the service account %q is not of the form NAMESPACE/NAME", account)
 	}
 	return user, nil
-}
-
-func splitServiceAccount(user string) (namespace, name string, ok bool) {
-	account, ok := strings.CutPrefix(user, serviceAccountPrefix)
-	namespace, name, _ = strings.Cut(account, ":")
-	return namespace, name, ok && namespace != "" && name != "" && !strings.ContainsAny(name, ":/")
 }

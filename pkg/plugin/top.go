@@ -16,6 +16,7 @@ import (
 	"k8s.io/apimachinery/pkg/util/duration"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -37,9 +38,9 @@ var dimensions = map[string][]string{
 type top struct {
 	*environment
 	selection
-	limit            int
-	interval, output string
-	noHeaders        bool
+	limit               int
+	interval, output    string
+	noHeaders, requests bool
 }
 
 func newTopCommand(env *environment) *cobra.Command {
@@ -51,7 +52,7 @@ func newTopCommand(env *environment) *cobra.Command {
 		Long: `Count the records that match, and the failures among them. With no dimension, draw them over time.
 
 The dimensions are ` + strings.Join(names, ", ") + `.
-A request that was logged at several stages, as a watch is, counts once for each.`,
+A request that was logged at several stages, as a watch is, has a record for each. --requests counts it once.`,
 		Example: `  # Who is busiest, and with what?
   kubectl audits top user --since 1h
   kubectl audits top user verb resource --since 1h
@@ -68,6 +69,7 @@ A request that was logged at several stages, as a watch is, counts once for each
 	flags := command.Flags()
 	flags.IntVar(&t.limit, "limit", defaultRanks, "At most this `number` of groups; 0 is as many as the server gives")
 	flags.StringVar(&t.interval, "interval", "", "The `width` of a bar over time, such as 5m or 1d (default: what fits a screen)")
+	flags.BoolVar(&t.requests, "requests", false, "Count requests, not the records of their stages")
 	flags.BoolVar(&t.noHeaders, "no-headers", false, "Leave out the header of a table or CSV")
 	addOutputFlag(command, &t.output, "json", "yaml", "csv")
 	return command
@@ -89,10 +91,14 @@ func (t *top) run(ctx context.Context, args []string) error {
 	if args[0] == byTime {
 		limit, which = defaultBuckets, "newest intervals; narrow the time range or widen --interval"
 	}
+	q := in.Question
 	if t.interval != "" {
-		limit, in.question = query.MaxGroups, in.where("interval", t.interval)
+		limit, q = query.MaxGroups, q.Where("interval", t.interval)
 	}
-	list, err := in.summarize(ctx, in.question, limit, by...)
+	if t.requests {
+		q = q.Where("count", "requests")
+	}
+	list, err := in.Summarize(ctx, q, limit, by...)
 	if err != nil {
 		return err
 	}
@@ -102,9 +108,31 @@ func (t *top) run(ctx context.Context, args []string) error {
 	if list.Truncated {
 		t.notef("These are the %d %s.", len(list.Items), which)
 	} else if largest(list.Items) == 0 {
-		t.noteEmpty(in)
+		t.notef("No records match %s.", in.extent)
 	}
-	return nil
+	if t.requests || largest(list.Items) == 0 {
+		return nil
+	}
+	return t.noteStages(ctx, in)
+}
+
+// noteStages leaves out failed logins, which have only the stage ResponseStarted.
+func (t *top) noteStages(ctx context.Context, in *inquiry) error {
+	q := in.Question
+	q.Terms = append(slices.Clip(q.Terms), "responseStatus.code!=401")
+	stages, err := in.Summarize(ctx, q, 2, "stage")
+	if err == nil && len(stages.Items) > 1 {
+		t.notef("These records are of several stages, and a request counts once for each that was logged. --requests counts it once.")
+	}
+	return err
+}
+
+// unit is what is counted.
+func (t *top) unit() string {
+	if t.requests {
+		return "requests"
+	}
+	return "records"
 }
 
 // grouping returns the fields of the arguments, which it puts into the singular.
@@ -130,13 +158,13 @@ func (t *top) grouping(args []string) (by []string, err error) {
 func (t *top) print(args []string, list *auditsv1.AuditSummaryList) error {
 	switch {
 	case t.output == "json" || t.output == "yaml":
-		return printData(t.Out, t.output, list)
+		return render.Data(t.Out, t.output, list)
 	case t.output == "csv":
 		return t.printCSV(args, list.Items)
 	case largest(list.Items) == 0:
 		return nil
 	}
-	header, overTime := strings.Fields(strings.ToUpper(strings.Join(args, " "))+" RECORDS FAILED"), args[0] == byTime
+	header, overTime := strings.Fields(strings.ToUpper(strings.Join(args, " ")+" "+t.unit()+" failed")), args[0] == byTime
 	if overTime {
 		header[0] += " (" + duration.HumanDuration(time.Duration(list.Items[0].IntervalSeconds)*time.Second) + " each)"
 	} else {
@@ -147,7 +175,7 @@ func (t *top) print(args []string, list *auditsv1.AuditSummaryList) error {
 	for _, item := range list.Items {
 		row := groupCells(args, item.Group)
 		if !overTime {
-			row = append(row, formatTime(item.LastTime.Time))
+			row = append(row, render.Time(item.LastTime.Time))
 		}
 		rows = append(rows, append(row, bar(item.Group, most)))
 	}
@@ -161,12 +189,12 @@ func (t *top) print(args []string, list *auditsv1.AuditSummaryList) error {
 func (t *top) printCSV(args []string, items []auditsv1.AuditSummary) error {
 	var text strings.Builder
 	if !t.noHeaders {
-		text.WriteString(byteOrderMark + csvLine(append(slices.Clone(args), "records", "failed", "first", "last")...))
+		text.WriteString(byteOrderMark + csvLine(append(slices.Clone(args), t.unit(), "failed", "first", "last")...))
 	}
 	for _, item := range items {
 		var first, last string
 		if item.Count > 0 {
-			first, last = formatTime(item.FirstTime.Time), formatTime(item.LastTime.Time)
+			first, last = render.Time(item.FirstTime.Time), render.Time(item.LastTime.Time)
 		}
 		text.WriteString(csvLine(append(groupCells(args, item.Group), first, last)...))
 	}

@@ -70,12 +70,12 @@ var Fields = []*Field{
 
 // The fields that confine a tenant.
 var (
-	Cluster   = fieldNamed("cluster")
-	Namespace = fieldNamed("objectRef.namespace")
+	Cluster   = FieldNamed("cluster")
+	Namespace = FieldNamed("objectRef.namespace")
 )
 
-// fieldNamed returns nil if there is no such field.
-func fieldNamed(name string) *Field {
+// FieldNamed returns nil if there is no such field.
+func FieldNamed(name string) *Field {
 	if i := slices.IndexFunc(Fields, func(f *Field) bool { return f.Name == name }); i >= 0 {
 		return Fields[i]
 	}
@@ -110,6 +110,11 @@ func FormatCode(code int32) string {
 		return ""
 	}
 	return strconv.Itoa(int(code))
+}
+
+// Is returns the condition that a field of text has one of the values.
+func (f *Field) Is(values ...string) Condition {
+	return Equal{Field: f, Values: values}
 }
 
 // equals returns the condition that the field has this value.

@@ -77,7 +77,7 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 		}
 	}
 
-	field := fieldNamed(term.Field)
+	field := FieldNamed(term.Field)
 	if term.Field == namespaceKey && p.Namespaced {
 		field = Namespace
 	}
@@ -138,7 +138,7 @@ func (p *parser) max(value string) error {
 }
 
 func (p *parser) by(value string) error {
-	switch field := fieldNamed(value); {
+	switch field := FieldNamed(value); {
 	case value == byTime:
 		p.query.ByTime = true
 	case field == nil:

@@ -33,7 +33,7 @@ var parameters = []parameter{
 	{names: []string{"pageno", "page"}, required: true, apply: once((*parser).page)},
 	{names: []string{"cluster"}, required: true, apply: anyOf(clusterIs)},
 	{names: []string{"scope"}, apply: anyOf(scopeIs)},
-	{names: []string{"user_name"}, apply: anyOf(fieldNamed("user.username").equals)},
+	{names: []string{"user_name"}, apply: anyOf(FieldNamed("user.username").equals)},
 	{names: []string{"resource_name"}, apply: anyOf(nameContains)},
 	{names: []string{"resourcce_type", "resource_type"}, apply: anyOf(ignoringCase("objectRef.resource"))},
 	{names: []string{"operation_type"}, apply: anyOf(ignoringCase("verb"))},
@@ -205,7 +205,7 @@ func scopeIs(value string) (Condition, error) {
 	case "all":
 		return nil, nil
 	case record.ScopeUser, record.ScopeSystem:
-		return fieldNamed("scope").equals(scope)
+		return FieldNamed("scope").equals(scope)
 	}
 	return nil, notOneOf(value, []string{"all", record.ScopeUser, record.ScopeSystem})
 }
@@ -213,19 +213,19 @@ func scopeIs(value string) (Condition, error) {
 func resultIs(value string) (Condition, error) {
 	switch strings.ToLower(value) {
 	case "成功", "success":
-		return fieldNamed("result").equals(record.ResultSuccess)
+		return FieldNamed("result").equals(record.ResultSuccess)
 	case "失败", "failure", "failed":
-		return fieldNamed("result").equals(record.ResultFailure)
+		return FieldNamed("result").equals(record.ResultFailure)
 	}
 	return nil, notOneOf(value, []string{"成功", "失败", "success", "failure", "failed"})
 }
 
 func nameContains(value string) (Condition, error) {
-	return Contains{Field: fieldNamed("objectRef.name"), Value: value}, nil
+	return Contains{Field: FieldNamed("objectRef.name"), Value: value}, nil
 }
 
 func ignoringCase(field string) func(string) (Condition, error) {
 	return func(value string) (Condition, error) {
-		return Equal{Field: fieldNamed(field), Values: []string{value}, IgnoreCase: true}, nil
+		return Equal{Field: FieldNamed(field), Values: []string{value}, IgnoreCase: true}, nil
 	}
 }

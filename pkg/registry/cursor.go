@@ -60,7 +60,7 @@ func parseCursor(token string, fingerprint uint32) (*cursor, error) {
 }
 
 // fingerprint covers all that decides which records a list has.
-func (r *records) fingerprint(ctx context.Context, options *metainternalversion.ListOptions) uint32 {
+func (r *records[T]) fingerprint(ctx context.Context, options *metainternalversion.ListOptions) uint32 {
 	filters := maps.Clone(parametersFrom(ctx))
 	maps.DeleteFunc(filters, func(name string, _ []string) bool { return !query.IsFilter(name) })
 	return crc32.ChecksumIEEE(fmt.Appendf(nil, "%s %q %q %q %s",

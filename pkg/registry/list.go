@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 	"time"
 
 	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
@@ -14,23 +15,23 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
 	// defaultMax bounds a list with no start time, because kubectl reads every page into memory.
 	defaultMax = 500
-	// The most that one page holds.
-	pageRecords = 5000
-	pageBytes   = 12 << 20
+	// pageBytes is about the most that the records of one page take.
+	pageBytes = 12 << 20
 )
 
-func (r *records) List(ctx context.Context, options *metainternalversion.ListOptions) (runtime.Object, error) {
+func (r *records[T]) List(ctx context.Context, options *metainternalversion.ListOptions) (runtime.Object, error) {
 	q, at, err := r.startList(ctx, options)
 	if err != nil {
 		return nil, apierror.From(err)
 	}
-	limit := pageRecords
+	limit := r.kind.pageItems
 	for _, asked := range []int64{options.Limit, int64(q.Size)} {
 		if asked > 0 {
 			limit = int(min(int64(limit), asked))
@@ -40,7 +41,7 @@ func (r *records) List(ctx context.Context, options *metainternalversion.ListOpt
 	if err != nil {
 		return nil, apierror.From(err)
 	}
-	list := auditsv1.KubernetesAuditList{ListMeta: metav1.ListMeta{ResourceVersion: formatVersion(at.Position)}, Items: page.items}
+	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Position)}
 	switch {
 	case page.more && at.Left == 0:
 		warning.AddWarning(ctx, "", cutWarning(q))
@@ -50,18 +51,18 @@ func (r *records) List(ctx context.Context, options *metainternalversion.ListOpt
 			warning.AddWarning(ctx, "", "the list is too large for one answer; follow metadata.continue for the rest")
 		}
 	}
-	return r.kind.list(list), nil
+	return r.kind.list(list, page.items), nil
 }
 
 // startList returns the query, and where in its list this page starts.
-func (r *records) startList(ctx context.Context, options *metainternalversion.ListOptions) (*query.Query, *cursor, error) {
+func (r *records[T]) startList(ctx context.Context, options *metainternalversion.ListOptions) (*query.Query, *cursor, error) {
 	fingerprint := r.fingerprint(ctx, options)
 	if options.Continue != "" {
 		at, err := parseCursor(options.Continue, fingerprint)
 		if err != nil {
 			return nil, nil, err
 		}
-		q, err := r.parse(ctx, query.List, options, time.UnixMicro(at.Now))
+		q, err := r.selection(ctx, options, time.UnixMicro(at.Now))
 		if err == nil {
 			_, err = r.Store.PositionFrom(ctx, at.Position)
 		}
@@ -69,7 +70,7 @@ func (r *records) startList(ctx context.Context, options *metainternalversion.Li
 	}
 
 	now := time.Now().Truncate(time.Microsecond)
-	q, err := r.parse(ctx, query.List, options, now)
+	q, err := r.selection(ctx, options, now)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -99,32 +100,61 @@ func cutWarning(q *query.Query) string {
 	return fmt.Sprintf("only the newest %d matches are listed; to get the rest, add a start time such as --field-selector since=24h, or max=N", listBound(q))
 }
 
-type page struct {
-	items []auditsv1.KubernetesAudit
+type page[T any] struct {
+	items []T
 	// more is set if the query has older matches.
 	more bool
 }
 
-// readPage reads the records after the cursor, and moves it past them.
-func (r *records) readPage(ctx context.Context, q *query.Query, at *cursor, limit int) (page, error) {
-	limit = int(min(int64(limit), at.Left))
-	found, err := r.Store.Find(ctx, q, store.Slice{Before: at.Last, AsOf: at.Position, Limit: limit + 1})
+// readPage reads the items after the cursor, and moves it past them.
+func (r *records[T]) readPage(ctx context.Context, q *query.Query, at *cursor, limit int) (p page[T], err error) {
+	slice := store.Slice{Before: at.Last, AsOf: at.Position, Limit: int(min(int64(limit), at.Left))}
+	read, err := r.readBatch(ctx, q, slice)
+	if err == nil && read.more && read.skipped {
+		// The page would be short.
+		exact := *q
+		exact.Where = append(slices.Clip(q.Where), r.kind.exact())
+		read, err = r.readBatch(ctx, &exact, slice)
+	}
 	if err != nil {
-		return page{}, err
+		return p, err
+	}
+	at.Last, at.Left = cmp.Or(read.last, at.Last), at.Left-int64(len(read.audits))
+	p.more = read.more
+	p.items, err = r.items(ctx, read.audits)
+	return p, err
+}
+
+// batch is the records of a page, without those that its kind skips.
+type batch struct {
+	audits        []auditsv1.KubernetesAudit
+	last          record.Key
+	more, skipped bool
+}
+
+func (r *records[T]) readBatch(ctx context.Context, q *query.Query, slice store.Slice) (batch, error) {
+	limit := slice.Limit
+	slice.Limit++
+	found, err := r.Store.Find(ctx, q, slice)
+	if err != nil {
+		return batch{}, err
 	}
 	entries := store.Within(found[:min(limit, len(found))], pageBytes)
-	fetched, err := r.Store.Fetch(ctx, entries)
-	if err != nil {
-		return page{}, err
-	}
-	p := page{items: make([]auditsv1.KubernetesAudit, len(fetched)), more: len(found) > len(entries)}
-	for i := range fetched {
-		if p.items[i], err = r.item(&fetched[i], fetched[i].Arrival); err != nil {
-			return page{}, err
-		}
-	}
+	b := batch{audits: make([]auditsv1.KubernetesAudit, 0, len(entries)), more: len(found) > len(entries)}
 	if len(entries) > 0 {
-		at.Last, at.Left = entries[len(entries)-1].Key, at.Left-int64(len(entries))
+		b.last = entries[len(entries)-1].Key
 	}
-	return p, nil
+	fetched, err := r.Store.Fetch(ctx, entries)
+	for i := range fetched {
+		if r.kind.skip(&fetched[i]) {
+			b.skipped = true
+			continue
+		}
+		audit, err := r.audit(&fetched[i], fetched[i].Arrival)
+		if err != nil {
+			return batch{}, err
+		}
+		b.audits = append(b.audits, audit)
+	}
+	return b, err
 }

@@ -3,8 +3,10 @@ package registry
 import (
 	"context"
 	"strconv"
+	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apiserver/pkg/registry/rest"
@@ -15,26 +17,36 @@ import (
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
-// records serves kubernetes-audits or namespace-audits.
-type records struct {
+// records serves a resource that has an item for each of some records: the record itself, or the change that it made.
+type records[T any] struct {
 	resource
-	kind recordKind
+	kind recordKind[T]
 }
 
 var (
-	_ rest.Storage = &records{}
-	_ rest.Getter  = &records{}
-	_ rest.Lister  = &records{}
-	_ rest.Watcher = &records{}
+	_ rest.Storage = &records[any]{}
+	_ rest.Getter  = &records[any]{}
+	_ rest.Lister  = &records[any]{}
+	_ rest.Watcher = &records[any]{}
 )
 
-func (r *records) New() runtime.Object     { return r.kind.object(auditsv1.KubernetesAudit{}) }
-func (r *records) NewList() runtime.Object { return r.kind.list(auditsv1.KubernetesAuditList{}) }
+func (r *records[T]) New() runtime.Object     { return r.kind.object(*new(T)) }
+func (r *records[T]) NewList() runtime.Object { return r.kind.list(metav1.ListMeta{}, nil) }
+
+// selection returns the query of a list or watch.
+func (r *records[T]) selection(ctx context.Context, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
+	q, err := r.parse(ctx, query.List, options, now)
+	if err == nil {
+		r.kind.narrow(q)
+	}
+	return q, err
+}
 
 // Get answers alike for a record that does not exist and one of another namespace.
-func (r *records) Get(ctx context.Context, name string, _ *metav1.GetOptions) (runtime.Object, error) {
+func (r *records[T]) Get(ctx context.Context, name string, _ *metav1.GetOptions) (runtime.Object, error) {
 	q := r.confine(ctx, query.All())
 	q.Only(name)
+	r.kind.narrow(q)
 	page, err := r.readPage(ctx, q, &cursor{Left: 1}, 1)
 	if err != nil {
 		return nil, apierror.From(err)
@@ -45,7 +57,11 @@ func (r *records) Get(ctx context.Context, name string, _ *metav1.GetOptions) (r
 	return r.kind.object(page.items[0]), nil
 }
 
-func (r *records) item(rec *record.Record, position int64) (auditsv1.KubernetesAudit, error) {
+func (r *records[T]) items(ctx context.Context, audits []auditsv1.KubernetesAudit) ([]T, error) {
+	return r.kind.items(ctx, r.Backend, r.confine(ctx, query.All()), audits)
+}
+
+func (r *records[T]) audit(rec *record.Record, position int64) (auditsv1.KubernetesAudit, error) {
 	event, err := rec.Event()
 	item := auditsv1.KubernetesAudit{Event: event, ObjectMeta: metav1.ObjectMeta{
 		Name:              rec.Name(),
@@ -76,7 +92,7 @@ func parseVersion(version string) (int64, error) {
 }
 
 // positionFor returns the current position, which is not older than the client's, if it has one.
-func (r *records) positionFor(ctx context.Context, held int64) (int64, error) {
+func (r *records[T]) positionFor(ctx context.Context, held int64) (int64, error) {
 	if held == 0 {
 		return r.Store.Position(ctx)
 	}

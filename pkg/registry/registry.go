@@ -13,6 +13,9 @@ import (
 	"k8s.io/apiserver/pkg/registry/rest"
 	"k8s.io/apiserver/pkg/warning"
 
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"
@@ -24,16 +27,24 @@ type Backend struct {
 	Hub   *tail.Hub
 	// HostCluster names the cluster whose namespaces the namespaced resources stand for.
 	HostCluster string
+	// Rules are those of findings. If it is nil, they are the built-in ones.
+	Rules *reload.File[[]rules.Rule]
 }
 
 // Storage returns the storage of each resource, by its name.
 func Storage(backend Backend) map[string]rest.Storage {
 	all := map[string]rest.Storage{}
-	for _, kind := range []recordKind{kubernetesAudits, namespaceAudits} {
-		all[kind.plural] = &records{resource: resource{kind.names, backend}, kind: kind}
+	for _, kind := range []recordKind[auditsv1.KubernetesAudit]{kubernetesAudits, namespaceAudits} {
+		all[kind.plural] = &records[auditsv1.KubernetesAudit]{resource: resource{kind.names, backend}, kind: kind}
 	}
-	for _, kind := range []summaryKind{auditSummaries, namespaceAuditSummaries} {
+	for _, kind := range []recordKind[auditsv1.AuditChange]{auditChanges, namespaceAuditChanges} {
+		all[kind.plural] = &records[auditsv1.AuditChange]{resource: resource{kind.names, backend}, kind: kind}
+	}
+	for _, kind := range []reportKind[auditsv1.AuditSummaryList]{auditSummaries, namespaceAuditSummaries} {
 		all[kind.plural] = &summaries{resource: resource{kind.names, backend}, kind: kind}
+	}
+	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
+		all[kind.plural] = &findingLists{resource: resource{kind.names, backend}, kind: kind}
 	}
 	return all
 }
@@ -57,7 +68,7 @@ type names struct {
 	namespaced       bool
 }
 
-// resource is what all four have in common.
+// resource is what all have in common.
 type resource struct {
 	names
 	Backend
@@ -89,6 +100,8 @@ func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainte
 	return r.confine(ctx, q), nil
 }
 
+// confine is the one place that decides which records a request may draw on, for its items and for
+// all that goes into them.
 func (r *resource) confine(ctx context.Context, q *query.Query) *query.Query {
 	if r.namespaced {
 		q.Confine(r.HostCluster, request.NamespaceValue(ctx))

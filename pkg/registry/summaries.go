@@ -28,7 +28,7 @@ const defaultGroups = 500
 // summaries serves audit-summaries or namespace-audit-summaries.
 type summaries struct {
 	resource
-	kind summaryKind
+	kind reportKind[auditsv1.AuditSummaryList]
 }
 
 var (

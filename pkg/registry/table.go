@@ -11,6 +11,7 @@ import (
 	"k8s.io/apimachinery/pkg/runtime"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 	"kubeaudits.io/kube-audits/pkg/printable"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
@@ -34,16 +35,15 @@ var recordColumns = []metav1.TableColumnDefinition{
 	{Name: "User Agent", Type: "string", Priority: wide, Description: "What the client called itself."},
 }
 
-func (r *records) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
-	return newTable(object, options, recordColumns, func(item runtime.Object) []any {
-		if namespaced, ok := item.(*auditsv1.NamespaceAudit); ok {
-			item = (*auditsv1.KubernetesAudit)(namespaced)
-		}
-		return recordCells(item.(*auditsv1.KubernetesAudit))
-	})
+func (r *records[T]) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
+	return newTable(object, options, r.kind.columns, r.kind.cells)
 }
 
-func recordCells(a *auditsv1.KubernetesAudit) []any {
+func recordCells(item runtime.Object) []any {
+	a, ok := item.(*auditsv1.KubernetesAudit)
+	if !ok {
+		a = (*auditsv1.KubernetesAudit)(item.(*auditsv1.NamespaceAudit))
+	}
 	var namespace, code, duration, impersonated string
 	resource, _, _ := strings.Cut(a.RequestURI, "?")
 	if ref := a.ObjectRef; ref != nil && ref.Resource != "" {
@@ -60,6 +60,45 @@ func recordCells(a *auditsv1.KubernetesAudit) []any {
 	}
 	return textCells(a.Name, timeCell(&a.RequestReceivedTimestamp), a.Cluster, a.User.Username, a.Verb, resource, namespace,
 		a.ObjectName(), code, strings.Join(a.SourceIPs, ","), a.Stage, duration, impersonated, a.UserAgent)
+}
+
+var changeColumns = []metav1.TableColumnDefinition{
+	{Name: "Time", Type: "string", Description: "When the request was received, in UTC."},
+	{Name: "Cluster", Type: "string", Description: "The cluster that logged it."},
+	{Name: "User", Type: "string", Description: "Who was authenticated, and whom they acted as."},
+	{Name: "Change", Type: "string", Description: "What the request did."},
+	{Name: "Name", Type: "string", Priority: wide, Description: "The name of the change, and of its record."},
+}
+
+func changeCells(item runtime.Object) []any {
+	c, ok := item.(*auditsv1.AuditChange)
+	if !ok {
+		c = (*auditsv1.AuditChange)(item.(*auditsv1.NamespaceAuditChange))
+	}
+	return textCells(timeCell(&c.RequestReceivedTimestamp), c.Cluster, render.Actor(c.User, c.ImpersonatedUser), c.Summary, c.Name)
+}
+
+func (f *findingLists) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
+	columns := []metav1.TableColumnDefinition{
+		{Name: "Severity", Type: "string", Description: "The severity of the rule."},
+		{Name: "Rule", Type: "string", Description: "The name of the rule."},
+		{Name: "Cluster", Type: "string", Description: "The cluster that logged the requests."},
+		{Name: "User", Type: "string", Description: "Who was authenticated."},
+		{Name: "Object", Type: "string", Description: "The target, and whether requests were refused or failed."},
+		{Name: "Count", Type: "integer", Description: "The number of requests."},
+		{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
+		{Name: "Record", Type: "string", Priority: wide, Description: "The name of a record to start from."},
+		{Name: "Technique", Type: "string", Priority: wide, Description: "The technique in MITRE ATT&CK."},
+		{Name: "Description", Type: "string", Priority: wide, Description: "Why it matters."},
+	}
+	return newTable(object, options, columns, func(item runtime.Object) []any {
+		if namespaced, ok := item.(*auditsv1.NamespaceAuditFinding); ok {
+			item = (*auditsv1.AuditFinding)(namespaced)
+		}
+		f := &item.(*auditsv1.AuditFinding).Finding
+		cells := append(textCells(f.Severity, f.Rule, f.Cluster, f.User.Username, render.FindingObject(f)), f.Count)
+		return append(cells, textCells(timeCell(&f.LastTime), f.Record, f.Technique, f.Description)...)
+	})
 }
 
 func (s *summaries) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
@@ -93,8 +132,8 @@ func newTable(object, options runtime.Object, columns []metav1.TableColumnDefini
 	case metav1.ListInterface:
 		table.ResourceVersion, table.Continue = o.GetResourceVersion(), o.GetContinue()
 		return table, meta.EachListItem(object, addRow)
-	case *auditsv1.KubernetesAudit, *auditsv1.NamespaceAudit:
-		table.ResourceVersion = o.(metav1.Object).GetResourceVersion()
+	case metav1.Object:
+		table.ResourceVersion = o.GetResourceVersion()
 		return table, addRow(object)
 	}
 	return nil, fmt.Errorf("no table for %T", object)

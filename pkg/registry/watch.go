@@ -7,6 +7,7 @@ import (
 
 	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/apiserver/pkg/warning"
 	"k8s.io/klog/v2"
@@ -27,21 +28,23 @@ const (
 var errStuck = errors.New("the client has stopped reading")
 
 // watcher is one watch. Records never change, so it sends only ADDED and BOOKMARK events.
-type watcher struct {
-	records *records
+type watcher[T any] struct {
+	records *records[T]
 	query   *query.Query
 	options *metainternalversion.ListOptions
 
 	events       chan watch.Event
 	cancel       context.CancelFunc
 	lastBookmark time.Time
+	// pending has arrived and is not sent yet. Items are worked out together, which takes fewer statements.
+	pending []auditsv1.KubernetesAudit
 }
 
-func (w *watcher) ResultChan() <-chan watch.Event { return w.events }
-func (w *watcher) Stop()                          { w.cancel() }
+func (w *watcher[T]) ResultChan() <-chan watch.Event { return w.events }
+func (w *watcher[T]) Stop()                          { w.cancel() }
 
-func (r *records) Watch(ctx context.Context, options *metainternalversion.ListOptions) (watch.Interface, error) {
-	q, err := r.parse(ctx, query.List, options, time.Now())
+func (r *records[T]) Watch(ctx context.Context, options *metainternalversion.ListOptions) (watch.Interface, error) {
+	q, err := r.selection(ctx, options, time.Now())
 	if err != nil {
 		return nil, err
 	}
@@ -64,7 +67,7 @@ func (r *records) Watch(ctx context.Context, options *metainternalversion.ListOp
 	if options.SendInitialEvents != nil {
 		initial = *options.SendInitialEvents
 	}
-	var first page
+	var first page[T]
 	at := &cursor{Position: position, Left: listBound(q)}
 	if initial {
 		// The first page is read here, while a fault can still be a status and a cut a warning.
@@ -78,7 +81,7 @@ func (r *records) Watch(ctx context.Context, options *metainternalversion.ListOp
 		at.Position = held
 	}
 
-	w := &watcher{records: r, query: q, options: options, events: make(chan watch.Event), lastBookmark: time.Now()}
+	w := &watcher[T]{records: r, query: q, options: options, events: make(chan watch.Event), lastBookmark: time.Now()}
 	ctx, w.cancel = context.WithCancel(ctx)
 	go func() {
 		var err error
@@ -94,12 +97,10 @@ func (r *records) Watch(ctx context.Context, options *metainternalversion.ListOp
 }
 
 // sendInitial sends what a list with the same selectors holds.
-func (w *watcher) sendInitial(ctx context.Context, p page, at *cursor) (err error) {
+func (w *watcher[T]) sendInitial(ctx context.Context, p page[T], at *cursor) (err error) {
 	for {
-		for _, item := range p.items {
-			if err := w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)}); err != nil {
-				return err
-			}
+		if err := w.sendAll(ctx, p.items); err != nil {
+			return err
 		}
 		if !p.more || at.Left == 0 {
 			break
@@ -114,30 +115,59 @@ func (w *watcher) sendInitial(ctx context.Context, p page, at *cursor) (err erro
 	return w.bookmark(ctx, at.Position, map[string]string{metav1.InitialEventsAnnotationKey: "true"})
 }
 
-func (w *watcher) emit(ctx context.Context, r *record.Record, position int64) error {
-	if r == nil {
-		if time.Since(w.lastBookmark) < bookmarkInterval {
-			return nil
+func (w *watcher[T]) emit(ctx context.Context, r *record.Record, position int64) error {
+	if r != nil && !w.records.kind.skip(r) {
+		audit, err := w.records.audit(r, position)
+		if err != nil {
+			return err
 		}
-		return w.bookmark(ctx, position, nil)
+		w.pending = append(w.pending, audit)
 	}
-	item, err := w.records.item(r, position)
-	if err != nil {
-		return err
+	if r == nil && len(w.pending) > 0 || len(w.pending) == defaultMax {
+		if err := w.flush(ctx); err != nil {
+			return err
+		}
 	}
-	return w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)})
+	if r != nil || time.Since(w.lastBookmark) < bookmarkInterval {
+		return nil
+	}
+	return w.bookmark(ctx, position, nil)
 }
 
-func (w *watcher) bookmark(ctx context.Context, position int64, annotations map[string]string) error {
+// flush waits out an outage of ClickHouse, as the rest of a watch does.
+func (w *watcher[T]) flush(ctx context.Context) error {
+	var items []T
+	err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, err error) {
+		if items, err = w.records.items(ctx, w.pending); errors.Is(err, store.ErrUnavailable) || errors.Is(err, store.ErrBusy) {
+			return false, nil
+		}
+		return true, err
+	})
+	if w.pending = nil; err != nil {
+		return err
+	}
+	return w.sendAll(ctx, items)
+}
+
+func (w *watcher[T]) sendAll(ctx context.Context, items []T) error {
+	for _, item := range items {
+		if err := w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)}); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *watcher[T]) bookmark(ctx context.Context, position int64, annotations map[string]string) error {
 	if !w.options.AllowWatchBookmarks {
 		return nil
 	}
 	w.lastBookmark = time.Now()
-	mark := auditsv1.KubernetesAudit{ObjectMeta: metav1.ObjectMeta{ResourceVersion: formatVersion(position), Annotations: annotations}}
+	mark := w.records.kind.bookmark(metav1.ObjectMeta{ResourceVersion: formatVersion(position), Annotations: annotations})
 	return w.send(ctx, watch.Event{Type: watch.Bookmark, Object: w.records.kind.object(mark)})
 }
 
-func (w *watcher) send(ctx context.Context, event watch.Event) error {
+func (w *watcher[T]) send(ctx context.Context, event watch.Event) error {
 	select {
 	case w.events <- event:
 		return nil
@@ -149,7 +179,7 @@ func (w *watcher) send(ctx context.Context, event watch.Event) error {
 }
 
 // finish tells the client why the watch ends, if it is still there to hear it.
-func (w *watcher) finish(ctx context.Context, err error) {
+func (w *watcher[T]) finish(ctx context.Context, err error) {
 	defer close(w.events)
 	if errors.Is(err, errStuck) {
 		klog.InfoS("Dropped a watch", "reason", err)

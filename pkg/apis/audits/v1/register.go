@@ -15,6 +15,10 @@ const (
 	ResourceNamespaceAudits         = "namespace-audits"
 	ResourceAuditSummaries          = "audit-summaries"
 	ResourceNamespaceAuditSummaries = "namespace-audit-summaries"
+	ResourceAuditChanges            = "audit-changes"
+	ResourceNamespaceAuditChanges   = "namespace-audit-changes"
+	ResourceAuditFindings           = "audit-findings"
+	ResourceNamespaceAuditFindings  = "namespace-audit-findings"
 	ResourceConsoles                = "consoles"
 )
 
@@ -49,6 +53,10 @@ func addKnownTypes(scheme *runtime.Scheme) error {
 		&NamespaceAudit{}, &NamespaceAuditList{},
 		&AuditSummary{}, &AuditSummaryList{},
 		&NamespaceAuditSummary{}, &NamespaceAuditSummaryList{},
+		&AuditChange{}, &AuditChangeList{},
+		&NamespaceAuditChange{}, &NamespaceAuditChangeList{},
+		&AuditFinding{}, &AuditFindingList{},
+		&NamespaceAuditFinding{}, &NamespaceAuditFindingList{},
 		&Console{},
 	)
 	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)

@@ -73,7 +73,8 @@ type Group struct {
 	Value string `json:"value"`
 	// The value of each "by" key.
 	Values map[string]string `json:"values"`
-	// The number of records.
+	// The number of records or, with the selector count=requests, of requests. A request that was logged
+	// at several stages has a record for each.
 	Count int64 `json:"count"`
 	// The number of records whose result is failure.
 	Failures int64 `json:"failures"`

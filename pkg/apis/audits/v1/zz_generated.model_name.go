@@ -6,6 +6,26 @@
 package v1
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditChange) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditChange"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditChangeList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditChangeList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditFinding) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditFinding"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditFindingList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditFindingList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in AuditSummary) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.AuditSummary"
 }
@@ -16,6 +36,11 @@ func (in AuditSummaryList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Change) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Change"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in Console) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.Console"
 }
@@ -23,6 +48,11 @@ func (in Console) OpenAPIModelName() string {
 // OpenAPIModelName returns the OpenAPI model name for this type.
 func (in Event) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.Event"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Finding) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Finding"
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
@@ -43,6 +73,26 @@ func (in KubernetesAuditList) OpenAPIModelName() string {
 // OpenAPIModelName returns the OpenAPI model name for this type.
 func (in NamespaceAudit) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.NamespaceAudit"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditChange) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditChange"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditChangeList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditChangeList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditFinding) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditFinding"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditFindingList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditFindingList"
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.

@@ -23,6 +23,14 @@ type AuditsV1Client struct {
 	restClient rest.Interface
 }
 
+func (c *AuditsV1Client) AuditChanges() AuditChangeInterface {
+	return newAuditChanges(c)
+}
+
+func (c *AuditsV1Client) AuditFindings() AuditFindingInterface {
+	return newAuditFindings(c)
+}
+
 func (c *AuditsV1Client) AuditSummaries() AuditSummaryInterface {
 	return newAuditSummaries(c)
 }
@@ -33,6 +41,14 @@ func (c *AuditsV1Client) KubernetesAudits() KubernetesAuditInterface {
 
 func (c *AuditsV1Client) NamespaceAudits(namespace string) NamespaceAuditInterface {
 	return newNamespaceAudits(c, namespace)
+}
+
+func (c *AuditsV1Client) NamespaceAuditChanges(namespace string) NamespaceAuditChangeInterface {
+	return newNamespaceAuditChanges(c, namespace)
+}
+
+func (c *AuditsV1Client) NamespaceAuditFindings(namespace string) NamespaceAuditFindingInterface {
+	return newNamespaceAuditFindings(c, namespace)
 }
 
 func (c *AuditsV1Client) NamespaceAuditSummaries(namespace string) NamespaceAuditSummaryInterface {

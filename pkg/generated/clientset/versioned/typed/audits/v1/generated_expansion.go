@@ -2,10 +2,18 @@
 
 package v1
 
+type AuditChangeExpansion interface{}
+
+type AuditFindingExpansion interface{}
+
 type AuditSummaryExpansion interface{}
 
 type KubernetesAuditExpansion interface{}
 
 type NamespaceAuditExpansion interface{}
+
+type NamespaceAuditChangeExpansion interface{}
+
+type NamespaceAuditFindingExpansion interface{}
 
 type NamespaceAuditSummaryExpansion interface{}

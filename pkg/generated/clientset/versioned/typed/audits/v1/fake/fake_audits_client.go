@@ -12,6 +12,14 @@ type FakeAuditsV1 struct {
 	*testing.Fake
 }
 
+func (c *FakeAuditsV1) AuditChanges() v1.AuditChangeInterface {
+	return newFakeAuditChanges(c)
+}
+
+func (c *FakeAuditsV1) AuditFindings() v1.AuditFindingInterface {
+	return newFakeAuditFindings(c)
+}
+
 func (c *FakeAuditsV1) AuditSummaries() v1.AuditSummaryInterface {
 	return newFakeAuditSummaries(c)
 }
@@ -22,6 +30,14 @@ func (c *FakeAuditsV1) KubernetesAudits() v1.KubernetesAuditInterface {
 
 func (c *FakeAuditsV1) NamespaceAudits(namespace string) v1.NamespaceAuditInterface {
 	return newFakeNamespaceAudits(c, namespace)
+}
+
+func (c *FakeAuditsV1) NamespaceAuditChanges(namespace string) v1.NamespaceAuditChangeInterface {
+	return newFakeNamespaceAuditChanges(c, namespace)
+}
+
+func (c *FakeAuditsV1) NamespaceAuditFindings(namespace string) v1.NamespaceAuditFindingInterface {
+	return newFakeNamespaceAuditFindings(c, namespace)
 }
 
 func (c *FakeAuditsV1) NamespaceAuditSummaries(namespace string) v1.NamespaceAuditSummaryInterface {

@@ -1,4 +1,4 @@
-package plugin
+package roles
 
 import (
 	"context"
@@ -9,18 +9,20 @@ import (
 
 	authenticationv1 "k8s.io/api/authentication/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 )
 
 // collectImpersonations counts requests that then failed too: the impersonation itself was allowed.
 func (u *usage) collectImpersonations(ctx context.Context) error {
-	q := u.in.where("user.username", u.user).filter("has(impersonatedUser.username)")
+	q := u.Question.Where("user.username", u.User).Filter("has(impersonatedUser.username)")
 	users, err := u.groups(ctx, q, "impersonatedUser.username")
 	if err != nil || len(users) == 0 {
 		return err
 	}
 	for _, group := range users {
 		user := group.Values["impersonatedUser.username"]
-		if namespace, name, ok := splitServiceAccount(user); ok {
+		if namespace, name, ok := SplitServiceAccount(user); ok {
 			u.need(permission{verb: "impersonate", resource: "serviceaccounts", namespace: namespace, name: name})
 		} else {
 			u.need(permission{verb: "impersonate", resource: "users", name: user})
@@ -32,9 +34,9 @@ func (u *usage) collectImpersonations(ctx context.Context) error {
 	const sample = 20
 	known := identityParts{groups: slices.Clone(impliedGroups), uids: []string{""}, extra: map[string][]string{}}
 	for {
-		records, _, err := u.in.newest(ctx, q.filter(known.otherFilter()), sample)
+		records, _, err := u.trail.Records().Newest(ctx, q.Filter(known.otherFilter()), sample)
 		if apierrors.IsBadRequest(err) {
-			return fmt.Errorf("%s has impersonated too many groups, UIDs and extras to list them all; use a shorter time range (%w)", u.user, err)
+			return fmt.Errorf("%s has impersonated too many groups, UIDs and extras to list them all; use a shorter time range (%w)", u.User, err)
 		} else if err != nil || len(records) == 0 {
 			return err
 		}
@@ -58,12 +60,12 @@ type identityParts struct {
 func (k *identityParts) otherFilter() string {
 	keys := slices.Sorted(maps.Keys(k.extra))
 	tests := []string{
-		fmt.Sprintf(`impersonatedUser.groups.exists(g, !(g in %s))`, celStrings(k.groups)),
-		fmt.Sprintf(`!(impersonatedUser.uid in %s)`, celStrings(k.uids)),
-		fmt.Sprintf(`impersonatedUser.extra.exists(k, !(k in %s))`, celStrings(keys)),
+		fmt.Sprintf(`impersonatedUser.groups.exists(g, !(g in %s))`, trail.CELStrings(k.groups)),
+		fmt.Sprintf(`!(impersonatedUser.uid in %s)`, trail.CELStrings(k.uids)),
+		fmt.Sprintf(`impersonatedUser.extra.exists(k, !(k in %s))`, trail.CELStrings(keys)),
 	}
 	for _, key := range keys {
-		tests = append(tests, fmt.Sprintf(`impersonatedUser.extra[%q].exists(v, !(v in %s))`, key, celStrings(k.extra[key])))
+		tests = append(tests, fmt.Sprintf(`impersonatedUser.extra[%q].exists(v, !(v in %s))`, key, trail.CELStrings(k.extra[key])))
 	}
 	return strings.Join(tests, " || ")
 }
@@ -101,7 +103,7 @@ func (k *identityParts) learn(user *authenticationv1.UserInfo) (needed []permiss
 // isImplied reports whether kube-apiserver adds the group by itself. It gives a service account its
 // usual groups only if the request names none.
 func isImplied(user *authenticationv1.UserInfo, group string) bool {
-	namespace, _, isAccount := splitServiceAccount(user.Username)
+	namespace, _, isAccount := SplitServiceAccount(user.Username)
 	usual := []string{"system:serviceaccounts", "system:serviceaccounts:" + namespace, "system:authenticated"}
 	return slices.Contains(impliedGroups, group) || isAccount && slices.Equal(user.Groups, usual)
 }

@@ -1,4 +1,4 @@
-package plugin
+package history
 
 import (
 	"cmp"
@@ -6,38 +6,15 @@ import (
 	"net/http"
 	"slices"
 
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/runtime"
 
-	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 )
-
-// change is one entry of a history.
-type change struct {
-	Time             metav1.MicroTime `json:"time"`
-	User             string           `json:"user"`
-	ImpersonatedUser string           `json:"impersonatedUser,omitempty"`
-	Action           string           `json:"action"`
-	Notes            []string         `json:"notes,omitempty"`
-	Diff             string           `json:"diff,omitempty"`
-	// Request is the body that was sent, where no diff can show its effect.
-	Request any    `json:"request,omitempty"`
-	Record  string `json:"record"`
-
-	event *auditsv1.Event
-	// before and after are what Diff compares, if after is set.
-	before, after object
-}
-
-func (c *change) notef(format string, args ...any) {
-	c.Notes = append(c.Notes, fmt.Sprintf(format, args...))
-}
 
 // objectState is what the requests so far tell about an object.
 type objectState struct {
-	name       string
-	skipStatus bool
+	name string
 
 	seen, deleted bool
 	// known is the last copy of the object, and unseen counts the changes since then.
@@ -45,38 +22,18 @@ type objectState struct {
 	unseen int
 }
 
-func (s *objectState) replay(records []auditsv1.KubernetesAudit) (changes []change, err error) {
-	for _, w := range inOrderOfEffect(records) {
-		c := change{Time: w.RequestReceivedTimestamp, User: w.User.Username, Record: w.Name, event: &w.Event}
-		if w.ImpersonatedUser != nil {
-			c.ImpersonatedUser = w.ImpersonatedUser.Username
-		}
-		if s.apply(w, &c); c.Action == "" {
-			continue
-		}
-		s.seen = true
-		if c.after != nil {
-			if c.Diff, err = diffObjects(c.before, c.after, s.skipStatus); err != nil {
-				return nil, err
-			}
-			explainEmptyDiff(w, &c)
-		}
-		changes = append(changes, c)
-	}
-	return changes, nil
-}
-
 // apply leaves the action empty if the request did not touch the object.
-func (s *objectState) apply(w write, c *change) {
+func (s *objectState) apply(w *Write, c *Entry) {
 	switch {
 	case w.Verb == "deletecollection":
 		s.sweep(w, c)
 	case w.Verb == "delete" && w.subresource == "":
+		c.before = s.known
 		s.remove(w.response, c)
 		if w.RequestObject == nil && w.ResponseObject == nil {
 			c.notef("No body was logged (audit level %s), so a dry run or a pending finalizer would look the same.", w.Level)
 		}
-	case w.subresource == "" && (w.Verb == "create" || codeOf(&w.Event) == http.StatusCreated):
+	case w.subresource == "" && (w.Verb == "create" || w.ResponseStatus != nil && w.ResponseStatus.Code == http.StatusCreated):
 		s.create(w, c)
 	case w.subresource == "scale":
 		s.scale(w, c)
@@ -84,14 +41,14 @@ func (s *objectState) apply(w write, c *change) {
 		c.Action = "evicted"
 		s.unseen++
 	case w.subresource == "binding":
-		c.Action = "bound to " + cmp.Or(fieldOf[string](w.request, "target", "name"), "a node")
+		c.Action = "bound to " + cmp.Or(fieldOf[string](w.request(), "target", "name"), "a node")
 		s.unseen++
 	default:
 		s.update(w, c)
 	}
 }
 
-func (s *objectState) create(w write, c *change) {
+func (s *objectState) create(w *Write, c *Entry) {
 	c.Action = "created"
 	if s.seen {
 		c.Action = "re-created"
@@ -103,7 +60,7 @@ func (s *objectState) create(w write, c *change) {
 	s.adopt(w, c)
 }
 
-func (s *objectState) update(w write, c *change) {
+func (s *objectState) update(w *Write, c *Entry) {
 	c.Action = "updated"
 	if w.Verb == "patch" {
 		c.Action = "patched"
@@ -129,25 +86,25 @@ func (s *objectState) update(w write, c *change) {
 }
 
 // adopt takes the new state of the object from the best body that was logged.
-func (s *objectState) adopt(w write, c *change) {
+func (s *objectState) adopt(w *Write, c *Entry) {
 	switch {
 	case fieldOf[string](w.response, "metadata", "name") != "" && (w.subresource == "" || s.known == nil || s.known["kind"] == w.response["kind"]):
 		c.after = w.response
-	case w.request != nil && w.Verb != "patch" && w.subresource == "":
-		c.after = w.request
+	case w.request() != nil && w.Verb != "patch" && w.subresource == "":
+		c.after = w.request()
 		c.notef("No response was logged (audit level %s), so this is the object as it was sent.", w.Level)
 	default:
 		s.miss(w, c)
 		return
 	}
-	if c.before = s.known; s.unseen > 0 && s.known != nil {
-		c.notef("The diff also has the effects of %s without a diff.", counted(s.unseen, "earlier change"))
+	if c.before, c.mixed = s.known, s.unseen > 0; c.mixed && s.known != nil {
+		c.notef("The diff also has the effects of %s without a diff.", render.Counted(s.unseen, "earlier change"))
 	}
 	s.known, s.unseen = c.after, 0
 }
 
 // miss notes a change whose result is unknown.
-func (s *objectState) miss(w write, c *change) {
+func (s *objectState) miss(w *Write, c *Entry) {
 	s.unseen++
 	if c.Request = decodeBody(w.RequestObject); c.Request != nil {
 		c.notef("The result was not logged (audit level %s). The request was:", w.Level)
@@ -158,11 +115,15 @@ func (s *objectState) miss(w write, c *change) {
 	}
 }
 
-func explainEmptyDiff(w write, c *change) {
+func changedNothing(w *Write, c *Entry) bool {
 	version := func(o object) string { return fieldOf[string](o, "metadata", "resourceVersion") }
+	return c.Diff == "" && w.version != 0 && c.after != nil && version(c.before) == version(c.after)
+}
+
+func explainEmptyDiff(w *Write, c *Entry) {
 	switch {
 	case c.Diff != "":
-	case w.version != 0 && version(c.before) == version(c.after):
+	case changedNothing(w, c):
 		c.notef("Nothing changed.")
 	case w.Verb == "patch" && w.RequestObject != nil:
 		c.notef("Only masked values or fields that are not shown changed. The request was:")
@@ -173,12 +134,12 @@ func explainEmptyDiff(w write, c *change) {
 }
 
 // scale carries the replicas over to the object, so that the next diff does not blame its author for them.
-func (s *objectState) scale(w write, c *change) {
+func (s *objectState) scale(w *Write, c *Entry) {
 	c.Action = "scaled"
-	replicas, ok := fieldOf[any](w.request, "spec", "replicas").(int64)
+	replicas, ok := fieldOf[any](w.request(), "spec", "replicas").(int64)
 	if w.response != nil {
 		replicas, ok = fieldOf[int64](w.response, "spec", "replicas"), true // A Scale leaves out 0.
-	} else if w.Verb == "update" && w.request != nil {
+	} else if w.Verb == "update" && w.request() != nil {
 		ok = true
 	}
 	if !ok {
@@ -215,7 +176,7 @@ func finalizersOf(o object) []any {
 }
 
 // remove takes the object that a deletion answered with, if any.
-func (s *objectState) remove(answer object, c *change) {
+func (s *objectState) remove(answer object, c *Entry) {
 	if fieldOf[string](answer, "metadata", "deletionTimestamp") == "" || !lingers(answer) {
 		c.Action, s.deleted, s.known, s.unseen = "deleted", true, nil, 0
 		return
@@ -229,9 +190,8 @@ func (s *objectState) remove(answer object, c *change) {
 }
 
 // sweep works out whether a deletecollection took the object.
-func (s *objectState) sweep(w write, c *change) {
-	parameters := parametersOf(&w.Event)
-	selector := slices.DeleteFunc([]string{parameters.Get("labelSelector"), parameters.Get("fieldSelector")}, func(s string) bool { return s == "" })
+func (s *objectState) sweep(w *Write, c *Entry) {
+	selector, partial := selectorOf(w)
 	items, listed := w.response["items"].([]any)
 	switch {
 	case s.deleted:
@@ -239,7 +199,7 @@ func (s *objectState) sweep(w write, c *change) {
 		o, _ := item.(object)
 		return fieldOf[string](o, "metadata", "name") == s.name
 	}):
-	case !listed && (len(selector) > 0 || parameters.Has("limit")):
+	case !listed && partial:
 		c.Action = "possibly deleted with its collection"
 		c.notef("The request selected %q, and the log does not say what matched.", selector)
 	case lingers(s.known):
@@ -249,4 +209,11 @@ func (s *objectState) sweep(w write, c *change) {
 		s.remove(nil, c)
 		c.Action += " with its collection"
 	}
+}
+
+// selectorOf returns the selectors of a deletecollection, and whether it may have spared some objects.
+func selectorOf(w *Write) (selector []string, partial bool) {
+	parameters := parametersOf(&w.Event)
+	selector = slices.DeleteFunc([]string{parameters.Get("labelSelector"), parameters.Get("fieldSelector")}, func(s string) bool { return s == "" })
+	return selector, len(selector) > 0 || parameters.Has("limit")
 }

@@ -1,4 +1,4 @@
-package plugin
+package roles
 
 import (
 	"context"
@@ -12,6 +12,8 @@ import (
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -24,8 +26,8 @@ const (
 
 // usage collects the permissions that a subject used.
 type usage struct {
-	*rbac
-	in       *inquiry
+	Request
+	trail    *trail.Trail
 	needed   map[permission]bool
 	clusters map[string]bool
 	remarks  map[string]bool
@@ -37,28 +39,28 @@ func (u *usage) remarkf(format string, args ...any) {
 
 func (u *usage) collect(ctx context.Context) error {
 	// A request is authorized as the impersonated user, if there is one.
-	own := u.in.filter(fmt.Sprintf(`impersonatedUser.username == %[1]q || user.username == %[1]q && !has(impersonatedUser.username)`, u.user))
+	own := u.Question.Filter(fmt.Sprintf(`impersonatedUser.username == %[1]q || user.username == %[1]q && !has(impersonatedUser.username)`, u.User))
 	counts := allowedFilter
-	if u.includeDenied {
+	if u.IncludeDenied {
 		counts = "(" + allowedFilter + ") || " + deniedFilter
 		u.remarkf("Requests that were denied are allowed too.")
-	} else if denied, err := u.in.summarize(ctx, own.filter(deniedFilter), 1, "result"); err != nil {
+	} else if n, err := u.trail.Count(ctx, own.Filter(deniedFilter)); err != nil {
 		return err
-	} else if n := largest(denied.Items); n > 0 {
-		u.remarkf("Left out: %s (--include-denied).", counted(int(n), "denied request"))
+	} else if n > 0 {
+		u.remarkf("Left out: %s (--include-denied).", render.Counted(n, "denied request"))
 	}
-	if u.in.namespace != "" || u.targetNamespace != "" {
+	if u.Partial {
 		u.remarkf("PARTIAL: requests outside this namespace were not looked at.")
 	}
-	if err := u.collectRequests(ctx, own.filter(counts)); err != nil {
+	if err := u.collectRequests(ctx, own.Filter(counts)); err != nil {
 		return err
 	}
 	return u.collectImpersonations(ctx)
 }
 
 // groups fails where the server's answer is cut, or is about more than one cluster.
-func (u *usage) groups(ctx context.Context, q question, by ...string) ([]auditsv1.AuditSummary, error) {
-	list, err := u.in.summarize(ctx, q, query.MaxGroups, append(by, "cluster")...)
+func (u *usage) groups(ctx context.Context, q trail.Question, by ...string) ([]auditsv1.AuditSummary, error) {
+	list, err := u.trail.Summarize(ctx, q, query.MaxGroups, append(by, "cluster")...)
 	if err != nil {
 		return nil, err
 	}
@@ -67,19 +69,19 @@ func (u *usage) groups(ctx context.Context, q question, by ...string) ([]auditsv
 	}
 	if len(u.clusters) > 1 {
 		return nil, fmt.Errorf("%s has made requests in the clusters %s, and roles are for one; choose with --cluster",
-			u.user, strings.Join(slices.Sorted(maps.Keys(u.clusters)), ", "))
+			u.User, strings.Join(slices.Sorted(maps.Keys(u.clusters)), ", "))
 	}
 	if list.Truncated {
 		return nil, fmt.Errorf("%s has made more than %d different requests, so the roles would be incomplete; use --any-name, or a shorter time range",
-			u.user, query.MaxGroups)
+			u.User, query.MaxGroups)
 	}
 	return list.Items, nil
 }
 
-func (u *usage) collectRequests(ctx context.Context, q question) error {
+func (u *usage) collectRequests(ctx context.Context, q trail.Question) error {
 	by := []string{"verb", "objectRef.apiGroup", "objectRef.resource", "objectRef.subresource", "objectRef.namespace", "nonResourceURL"}
 	byName := by
-	if !u.anyName {
+	if !u.AnyName {
 		byName = append(slices.Clone(by), "objectRef.name")
 	}
 	// The record of a create has the name from the body, which authorization never saw.
@@ -98,7 +100,7 @@ func (u *usage) collectRequests(ctx context.Context, q question) error {
 			by: byName, verb: "create"},
 	}
 	for _, part := range parts {
-		groups, err := u.groups(ctx, q.filter(part.filter), part.by...)
+		groups, err := u.groups(ctx, q.Filter(part.filter), part.by...)
 		if err != nil {
 			return err
 		}
@@ -134,7 +136,7 @@ func (u *usage) need(p permission) {
 		u.remarkf("Left out: %s, which RBAC would read as a wildcard.", p)
 	case p.verb == "" || p.resource == "" && !strings.HasPrefix(p.path, "/") || p.namespace != "" && len(validation.IsDNS1123Label(p.namespace)) > 0:
 		u.remarkf("Left out: %s, which no role can express.", p)
-	case p.isDefault() && !u.includeDefault:
+	case p.isDefault() && !u.IncludeDefault:
 		u.remarkf("Left out: discovery and self-reviews, which Kubernetes allows every user (--include-default).")
 	default:
 		u.needed[p] = true

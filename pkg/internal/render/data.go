@@ -1,4 +1,5 @@
-package plugin
+// Package render writes values and names for people. What it writes is safe for a terminal.
+package render
 
 import (
 	"bytes"
@@ -6,24 +7,17 @@ import (
 	"fmt"
 	"io"
 	"strings"
-	"time"
 	"unicode"
 	"unicode/utf16"
 
 	"go.yaml.in/yaml/v3"
 	kjson "k8s.io/apimachinery/pkg/util/json"
 
-	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
-// notef writes one line that is not part of the answer.
-func (env *environment) notef(format string, args ...any) {
-	fmt.Fprintln(env.ErrOut, printable.Line(fmt.Sprintf(format, args...)))
-}
-
-// printableLines is printable.Line for a text whose line feeds and tabs are its layout.
-func printableLines(text string) string {
+// Lines is printable.Line for a text whose line feeds and tabs are its layout.
+func Lines(text string) string {
 	var out strings.Builder
 	for {
 		i := strings.IndexAny(text, "\n\t")
@@ -36,9 +30,9 @@ func printableLines(text string) string {
 	}
 }
 
-// toJSON also escapes what JSON allows raw but a terminal acts on, such as C1 controls and direction
+// JSON also escapes what JSON allows raw but a terminal acts on, such as C1 controls and direction
 // overrides. The value stays the same. An empty indent gives one line.
-func toJSON(value any, prefix, indent string) (string, error) {
+func JSON(value any, prefix, indent string) (string, error) {
 	var buffer bytes.Buffer
 	encoder := json.NewEncoder(&buffer)
 	encoder.SetEscapeHTML(false)
@@ -60,8 +54,8 @@ func toJSON(value any, prefix, indent string) (string, error) {
 	return out.String(), nil
 }
 
-// toPlain returns the maps, lists and scalars of a value's JSON.
-func toPlain(value any) (plain any, err error) {
+// Plain returns the maps, lists and scalars of a value's JSON.
+func Plain(value any) (plain any, err error) {
 	data, err := json.Marshal(value)
 	if err == nil {
 		err = kjson.Unmarshal(data, &plain)
@@ -69,28 +63,9 @@ func toPlain(value any) (plain any, err error) {
 	return plain, err
 }
 
-// printableValue applies printable.Line to every string of a plain value.
-func printableValue(value any) any {
-	switch v := value.(type) {
-	case string:
-		return printable.Line(v)
-	case []any:
-		for i := range v {
-			v[i] = printableValue(v[i])
-		}
-	case object:
-		escaped := make(object, len(v))
-		for key := range v {
-			escaped[printable.Line(key)] = printableValue(v[key])
-		}
-		return escaped
-	}
-	return value
-}
-
-// toYAML is safe for a terminal in the same way as toJSON.
-func toYAML(value any) (string, error) {
-	plain, err := toPlain(value)
+// YAML is safe for a terminal in the same way as JSON.
+func YAML(value any) (string, error) {
+	plain, err := Plain(value)
 	if err != nil {
 		return "", err
 	}
@@ -102,7 +77,7 @@ func toYAML(value any) (string, error) {
 		return "", err
 	}
 	err = encoder.Close()
-	return printableLines(out.String()), err
+	return Lines(out.String()), err
 }
 
 // doubleQuoted is a string in the one style of YAML that reads the escapes of printable.Line.
@@ -116,7 +91,7 @@ func quoteUnprintable(value any) any {
 	switch v := value.(type) {
 	case string:
 		// The encoder also misjudges the indentation of some blocks that start with white space.
-		if printableLines(v) != v || strings.TrimLeft(v, " \t\n") != v {
+		if Lines(v) != v || strings.TrimLeft(v, " \t\n") != v {
 			return doubleQuoted(v)
 		}
 	case []any:
@@ -133,47 +108,14 @@ func quoteUnprintable(value any) any {
 	return value
 }
 
-// printData writes a value as "json" or "yaml".
-func printData(out io.Writer, format string, value any) error {
-	text, err := toJSON(value, "", "    ")
+// Data writes a value as "json" or "yaml".
+func Data(out io.Writer, format string, value any) error {
+	text, err := JSON(value, "", "    ")
 	if text += "\n"; format == "yaml" {
-		text, err = toYAML(value)
+		text, err = YAML(value)
 	}
 	if err == nil {
 		_, err = io.WriteString(out, text)
 	}
 	return err
-}
-
-func formatTime(t time.Time) string {
-	return t.UTC().Format(time.RFC3339)
-}
-
-func counted(n int, noun string) string {
-	if n != 1 {
-		noun += "s"
-	}
-	return fmt.Sprint(n, " ", noun)
-}
-
-// actor names who made a request, and as whom.
-func actor(e *auditsv1.Event) string {
-	if e.ImpersonatedUser != nil {
-		return e.User.Username + " as " + e.ImpersonatedUser.Username
-	}
-	return e.User.Username
-}
-
-func targetOf(e *auditsv1.Event) auditsv1.ObjectReference {
-	if e.ObjectRef == nil {
-		return auditsv1.ObjectReference{}
-	}
-	return *e.ObjectRef
-}
-
-func codeOf(e *auditsv1.Event) int32 {
-	if e.ResponseStatus == nil {
-		return 0
-	}
-	return e.ResponseStatus.Code
 }

@@ -1,4 +1,4 @@
-package plugin
+package roles
 
 import (
 	"cmp"
@@ -99,7 +99,7 @@ func merge(rules []rbacv1.PolicyRule, list func(*rbacv1.PolicyRule) *[]string) [
 
 func roleObjects(name, user string, needed map[permission]bool) (objects []any) {
 	subject := rbacv1.Subject{Kind: rbacv1.UserKind, APIGroup: rbacv1.GroupName, Name: user}
-	if namespace, account, ok := splitServiceAccount(user); ok {
+	if namespace, account, ok := SplitServiceAccount(user); ok {
 		subject = rbacv1.Subject{Kind: rbacv1.ServiceAccountKind, Namespace: namespace, Name: account}
 	}
 	typeOf := func(kind string) metav1.TypeMeta {

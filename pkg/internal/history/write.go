@@ -1,10 +1,11 @@
-package plugin
+package history
 
 import (
 	"net/url"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -41,9 +42,9 @@ func parametersOf(e *auditsv1.Event) url.Values {
 	return parameters
 }
 
-// isDryRun reads the options where kube-apiserver does. For a delete that has a body it ignores the URL,
+// IsDryRun reads the options where kube-apiserver does. For a delete that has a body it ignores the URL,
 // so ?dryRun=All there must not hide a real deletion.
-func isDryRun(e *auditsv1.Event) bool {
+func IsDryRun(e *auditsv1.Event) bool {
 	switch {
 	case strings.HasPrefix(e.Verb, "delete") && e.RequestObject != nil:
 		return len(fieldOf[[]any](decodeObject(e.RequestObject), "dryRun")) > 0
@@ -52,31 +53,43 @@ func isDryRun(e *auditsv1.Event) bool {
 	case slices.Contains(passThroughs, targetOf(e).Subresource):
 		return false
 	}
-	return (e.Verb == "deletecollection" || slices.Contains(writeVerbs, e.Verb)) && parametersOf(e).Has("dryRun")
+	return slices.Contains(changeVerbs, e.Verb) && parametersOf(e).Has("dryRun")
 }
 
-// write is a request that succeeded, with its bodies decoded.
-type write struct {
+func targetOf(e *auditsv1.Event) auditsv1.ObjectReference {
+	if e.ObjectRef == nil {
+		return auditsv1.ObjectReference{}
+	}
+	return *e.ObjectRef
+}
+
+// Write is the record of a request that succeeded, with its bodies decoded.
+type Write struct {
 	*auditsv1.KubernetesAudit
-	subresource       string
-	request, response object
+	subresource string
+	response    object
+	// request is decoded only when asked for, which is rare if there is a response.
+	request func() object
 	// version is the resourceVersion in the response, or 0.
 	version uint64
 }
 
-// inOrderOfEffect sorts by time, except that of two requests that ran at once the later may have been stored first.
-func inOrderOfEffect(records []auditsv1.KubernetesAudit) []write {
-	writes := make([]write, len(records))
-	for i := range records {
-		r := &records[i]
-		w := write{KubernetesAudit: r, subresource: targetOf(&r.Event).Subresource, request: decodeObject(r.RequestObject), response: decodeObject(r.ResponseObject)}
-		if w.response["kind"] == "Status" && w.response["apiVersion"] == "v1" {
-			w.response = nil
-		}
-		w.version, _ = strconv.ParseUint(fieldOf[string](w.response, "metadata", "resourceVersion"), 10, 64)
-		writes[i] = w
+// NewWrite decodes a record, which must not change afterwards.
+func NewWrite(r *auditsv1.KubernetesAudit) *Write {
+	w := &Write{KubernetesAudit: r, subresource: targetOf(&r.Event).Subresource, response: decodeObject(r.ResponseObject)}
+	w.request = sync.OnceValue(func() object { return decodeObject(r.RequestObject) })
+	if w.response["kind"] == "Status" && w.response["apiVersion"] == "v1" {
+		w.response = nil
 	}
-	slices.SortStableFunc(writes, func(a, b write) int { return a.RequestReceivedTimestamp.Compare(b.RequestReceivedTimestamp.Time) })
+	w.version, _ = strconv.ParseUint(fieldOf[string](w.response, "metadata", "resourceVersion"), 10, 64)
+	return w
+}
+
+// inOrderOfEffect leaves out the dry runs and sorts the rest by time, except that of two requests that
+// ran at once the later may have been stored first.
+func inOrderOfEffect(all []*Write) []*Write {
+	writes := slices.DeleteFunc(slices.Clone(all), func(w *Write) bool { return IsDryRun(&w.Event) })
+	slices.SortStableFunc(writes, func(a, b *Write) int { return a.RequestReceivedTimestamp.Compare(b.RequestReceivedTimestamp.Time) })
 	for i := range writes {
 		for j := i; j > 0 && writes[j].overtook(writes[j-1]); j-- {
 			writes[j], writes[j-1] = writes[j-1], writes[j]
@@ -85,6 +98,6 @@ func inOrderOfEffect(records []auditsv1.KubernetesAudit) []write {
 	return writes
 }
 
-func (w write) overtook(earlier write) bool {
+func (w *Write) overtook(earlier *Write) bool {
 	return w.version != 0 && w.version < earlier.version && w.RequestReceivedTimestamp.Before(&earlier.StageTimestamp)
 }

@@ -1,35 +1,48 @@
-package plugin
+package history
 
 import (
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/aymanbagabas/go-udiff"
-	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
-	"k8s.io/apimachinery/pkg/runtime"
+
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 )
 
-// noise changes with every write, or repeats the change itself.
-var noise = [][]string{
-	{"metadata", "managedFields"}, {"metadata", "resourceVersion"}, {"metadata", "generation"}, {"metadata", "selfLink"},
-	{"metadata", "creationTimestamp"}, {"metadata", "annotations", "kubectl.kubernetes.io/last-applied-configuration"},
+// noise is the metadata that changes with every write.
+var noise = []string{"managedFields", "resourceVersion", "generation", "selfLink", "creationTimestamp"}
+
+// lastApplied repeats the change itself.
+const lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
+
+// withoutNoise returns a copy that shares all that it leaves as it is.
+func withoutNoise(o object, skipStatus bool) object {
+	o = maps.Clone(o)
+	if status, ok := o["status"].(object); skipStatus || ok && len(status) == 0 {
+		delete(o, "status")
+	}
+	metadata := maps.Clone(fieldOf[object](o, "metadata"))
+	if metadata == nil {
+		return o
+	}
+	for _, key := range noise {
+		delete(metadata, key)
+	}
+	annotations := maps.Clone(fieldOf[object](metadata, "annotations"))
+	delete(annotations, lastApplied)
+	if metadata["annotations"] = annotations; len(annotations) == 0 {
+		delete(metadata, "annotations")
+	}
+	o["metadata"] = metadata
+	return o
 }
 
 func objectYAML(o object, skipStatus bool) (string, error) {
 	if o == nil {
 		return "", nil
 	}
-	o = runtime.DeepCopyJSON(o)
-	for _, path := range noise {
-		unstructured.RemoveNestedField(o, path...)
-	}
-	if len(fieldOf[object](o, "metadata", "annotations")) == 0 {
-		unstructured.RemoveNestedField(o, "metadata", "annotations")
-	}
-	if status, ok := o["status"].(object); skipStatus || ok && len(status) == 0 {
-		delete(o, "status")
-	}
-	return toYAML(o)
+	return render.YAML(withoutNoise(o, skipStatus))
 }
 
 // diffObjects is a unified diff of the YAML, with a path in place of the line numbers of each hunk.

@@ -1,0 +1,127 @@
+package history
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
+)
+
+// mostListed is how many keys, fields or subjects a summary names.
+const mostListed = 3
+
+// summarize writes the sentence for a request to one object.
+func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
+	name := render.Object(target)
+	if target.Name == "" {
+		name = strings.TrimSuffix("a new "+render.Singular(target.Resource)+" in "+target.Namespace, " in ")
+	}
+	action, completion, _ := strings.Cut(c.Action, ",")
+	verb, rest, _ := strings.Cut(action, " ")
+	plain := strings.TrimSpace(verb + " " + name + " " + rest)
+	isBinding := target.APIGroup == "rbac.authorization.k8s.io" && strings.HasSuffix(target.Resource, "rolebindings")
+
+	switch verb {
+	case "created", "re-created":
+		if subjects := subjectsOf(c.after["subjects"]); isBinding && len(subjects) > 0 {
+			return sentence(name, []phrase{grant(c.after, subjects)})
+		}
+		if keys := slices.Sorted(maps.Keys(fieldOf[object](c.after, "data"))); target.Resource == "secrets" && len(keys) > 0 {
+			return plain + " with " + theNouns("key", keys)
+		}
+		return plain
+	case "deleted":
+		if subjects := subjectsOf(c.before["subjects"]); isBinding && len(subjects) > 0 {
+			return plain + ", which " + grant(c.before, subjects).before
+		}
+		return plain
+	case "updated", "patched":
+		if rest != "" {
+			plain = verb + " the " + rest + " of " + name
+		}
+	default:
+		return plain
+	}
+	if completion != "" {
+		return plain + "," + completion
+	} else if changedNothing(w, c) {
+		return plain + ", which changed nothing"
+	}
+	return cmp.Or(sentence(name, phrasesOf(editsOf(w, c), target.Resource, c.after)), plain)
+}
+
+func summarizeSweep(w *Write) string {
+	target := targetOf(&w.Event)
+	selector, partial := selectorOf(w)
+	if items, listed := w.response["items"].([]any); listed {
+		if len(items) == 1 {
+			target.Resource = render.Singular(target.Resource)
+		}
+		return fmt.Sprint("deleted ", len(items), " ", render.Object(target))
+	} else if len(selector) > 0 {
+		return "deleted any " + render.Object(target) + " that matched " + shown(strings.Join(selector, ","))
+	} else if partial {
+		return "deleted some " + render.Object(target)
+	}
+	return "deleted all " + render.Object(target)
+}
+
+// phrase is a part of a summary. The first names the object, as before + joint + object + after.
+type phrase struct {
+	before, joint, after string
+}
+
+func sentence(name string, phrases []phrase) string {
+	var parts []string
+	for i, p := range phrases {
+		if i == 0 {
+			parts = append(parts, p.before+p.joint+name+p.after)
+		} else {
+			parts = append(parts, p.before+p.after)
+		}
+	}
+	return strings.Join(parts, "; ")
+}
+
+// theNouns writes "the key a" or "the keys a and b".
+func theNouns(noun string, names []string) string {
+	if len(names) > 1 {
+		noun += "s"
+	}
+	return "the " + noun + " " + render.List(names, mostListed)
+}
+
+// shown keeps one value from taking over a summary.
+func shown(value any) string {
+	const longest = 120
+	text := fmt.Sprint(value)
+	if cut := fmt.Sprintf("%.*s", longest, text); cut != text {
+		return cut + "…"
+	}
+	return text
+}
+
+func grant(binding object, subjects []string) phrase {
+	return phrase{before: "granted " + roleOf(binding) + " to " + render.List(subjects, mostListed), joint: " with "}
+}
+
+func roleOf(binding object) string {
+	if name := fieldOf[string](binding, "roleRef", "name"); name != "" {
+		return strings.ToLower(fieldOf[string](binding, "roleRef", "kind")) + " " + shown(name)
+	}
+	return "its role"
+}
+
+func subjectsOf(list any) (subjects []string) {
+	items, _ := list.([]any)
+	for _, item := range items {
+		subject, _ := item.(object)
+		name := strings.TrimPrefix(fieldOf[string](subject, "namespace")+"/", "/") + fieldOf[string](subject, "name")
+		subjects = append(subjects, strings.ToLower(fieldOf[string](subject, "kind"))+" "+shown(name))
+	}
+	return subjects
+}

@@ -1,0 +1,79 @@
+package registry
+
+import (
+	"context"
+	"slices"
+
+	"kubeaudits.io/kube-audits/pkg/internal/history"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/store"
+)
+
+// findPasts returns for each write the other records of a query that explain it.
+func findPasts(ctx context.Context, source *store.Store, q *query.Query, writes []*history.Write) ([][]store.Entry, error) {
+	times := map[store.Object][]int64{}
+	for _, w := range writes {
+		for _, o := range objectsOf(w) {
+			times[o] = append(times[o], endOf(w))
+		}
+	}
+	earlier, err := source.Earlier(ctx, q, times, history.LookBack+1)
+	return convertAll(writes, func(w *history.Write) []store.Entry {
+		var outlines []store.Outline
+		for _, o := range objectsOf(w) {
+			for _, outline := range earlier[o] {
+				if outline.Key.Time < endOf(w) && (o.Name != "" || outline.Verb == "deletecollection") {
+					outlines = append(outlines, outline)
+				}
+			}
+		}
+		slices.SortFunc(outlines, func(a, b store.Outline) int { return b.Key.Compare(a.Key) })
+		return pastOf(w, outlines)
+	}), err
+}
+
+// endOf is the time before which a request may have taken effect earlier than the write.
+func endOf(w *history.Write) int64 {
+	return max(w.StageTimestamp.UnixMicro(), w.RequestReceivedTimestamp.UnixMicro()+1)
+}
+
+// objectsOf returns the targets of the records that may explain a write.
+func objectsOf(w *history.Write) []store.Object {
+	ref := w.ObjectRef
+	o := store.Object{Cluster: w.Cluster, APIGroup: ref.APIGroup, Resource: ref.Resource, Namespace: ref.Namespace, Name: w.ObjectName()}
+	creates := w.Verb == "create" && ref.Subresource == "" || w.ResponseStatus.Code == 201
+	other := o
+	switch {
+	case o.Name == "" || w.Level == "Metadata" && !creates:
+		return nil // There is nothing to compare.
+	case history.ObjectID{APIGroup: o.APIGroup, Resource: o.Resource}.IsNamespace():
+		o.Namespace, other.Namespace = "", o.Name
+	case creates:
+		other.Name = "" // An object of the same name may have been deleted with its collection.
+	default:
+		return []store.Object{o}
+	}
+	return []store.Object{o, other}
+}
+
+// pastOf goes back through the outlines, which are newest first, to one that settles the object and had
+// ended before the later ones began. Of requests that overlap, only their bodies tell the order.
+func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry) {
+	settled := false
+	began := w.RequestReceivedTimestamp.UnixMicro()
+	var sweeps []store.Entry
+	for _, o := range outlines {
+		switch {
+		case o.Key.Name() == w.Name:
+			continue
+		case len(past) >= history.LookBack || settled && o.End <= began:
+			return past
+		case o.Verb == "deletecollection":
+			sweeps = append(sweeps, o.Entry) // It counts only if the object was there before it.
+			continue
+		}
+		settled = settled || o.End <= w.RequestReceivedTimestamp.UnixMicro() && history.Settles(o.Verb, o.Subresource, o.Level)
+		past, sweeps, began = append(append(past, sweeps...), o.Entry), nil, min(began, o.Key.Time)
+	}
+	return past
+}
