@@ -94,6 +94,7 @@ var bodies = []struct{ verb, resource, body string }{
 	// Variables, headers and flags
 	{"create", "pods", `{"env":[{"name":"GITHUB_TOKEN","value":"CANARY"},{"name":"x_api_key","value":"CANARY"},{"name":"SMTP_PASS_2","value":"CANARY"}]}`},
 	{"create", "pods", `{"env":[{"name":"BYPASS","value":"x"},{"name":"TLS_SECRET","value":"web-tls"},{"name":"DB_PASSWORD","value":"$(OTHER)"}]}`},
+	{"create", "things", `{"set":[{"key":"auth.password","value":"CANARY"},{"key":"dedicated","value":"db"}]}`},
 	{"create", "pods", `{"httpHeaders":[{"name":"Authorization","value":"CANARY"},{"name":"X-Auth-Token","value":"CANARY"},{"name":"Accept","value":"*/*"}]}`},
 	{"create", "pods", `{"args":["--db-password","CANARY","--token-file","/t","--use-token","--port","80","--oidc.client-secret=CANARY"]}`},
 	{"create", "configmaps", `{"data":{"JWT_SECRET":"CANARY",".dockerconfigjson":"CANARY","TOKEN_URL":"https://example.com/token"}}`},

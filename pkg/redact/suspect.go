@@ -17,7 +17,7 @@ func Suspect(name, text string) bool {
 		if isSecretKind(text) || builtIn.byKind[text] != nil {
 			return true
 		}
-	case "name":
+	case "name", "key":
 		if isCredential(text) {
 			return true
 		}

@@ -108,8 +108,10 @@ func (w *walker) object(object string, at place) {
 			isOperation = !at.masked && jsonscan.Text(value) != ""
 		case "path":
 			pointer = jsonscan.Text(value)
-		case "name":
-			variable = jsonscan.Text(value)
+		case "name", "key":
+			if text := jsonscan.Text(value); isCredential(text) {
+				variable = text
+			}
 		}
 	}
 	w.out = append(w.out, '{')
@@ -123,7 +125,7 @@ func (w *walker) object(object string, at place) {
 				next.name == "value" && slices.Contains(w.removed, jsonscan.Text(m.value))
 		case isOperation && (m.name == "op" || m.name == "path" || m.name == "from"):
 			next = place{embedding: at.embedding}
-		case m.name == "value" && isCredential(variable):
+		case m.name == "value" && variable != "":
 			next.name, next.variable = variable, true
 		}
 		w.out = append(jsonscan.AppendString(w.out, m.name), ':')
