@@ -1,9 +1,11 @@
 package jsonscan
 
 import (
+	"encoding/binary"
 	"math/bits"
 	"unicode/utf16"
 	"unicode/utf8"
+	"unsafe"
 )
 
 // MaxDepth is the deepest nesting that a Cursor reads.
@@ -77,6 +79,11 @@ func (c *Cursor) Next(closing byte) bool {
 
 // Key reads the name of a member and its colon.
 func (c *Cursor) Key() string {
+	text, start := c.text, c.pos+1
+	if end := asciiRun(text, start); end+1 < len(text) && text[start-1] == '"' && text[end] == '"' && text[end+1] == ':' {
+		c.pos = end + 2
+		return text[start:end]
+	}
 	key, escaped := c.RawString()
 	if c.Peek() != ':' {
 		c.fail()
@@ -104,18 +111,7 @@ func (c *Cursor) RawString() (raw string, escaped bool) {
 		c.fail()
 		return "", false
 	}
-	for i := start; i < len(text); {
-		if i+8 <= len(text) {
-			w := text[i : i+8]
-			word := uint64(w[0]) | uint64(w[1])<<8 | uint64(w[2])<<16 | uint64(w[3])<<24 |
-				uint64(w[4])<<32 | uint64(w[5])<<40 | uint64(w[6])<<48 | uint64(w[7])<<56
-			found := special(word) | word&highBits
-			if found == 0 {
-				i += 8
-				continue
-			}
-			i += bits.TrailingZeros64(found) >> 3
-		}
+	for i := asciiRun(text, start); i < len(text); i = asciiRun(text, i) {
 		if text[i] == '"' {
 			c.pos = i + 1
 			return text[start:i], escaped
@@ -129,6 +125,18 @@ func (c *Cursor) RawString() (raw string, escaped bool) {
 	}
 	c.fail()
 	return "", false
+}
+
+// asciiRun returns the index of the first byte from i that is not plain ASCII in a string, or one of the last eight.
+func asciiRun(text string, i int) int {
+	data := unsafe.Slice(unsafe.StringData(text), len(text))
+	for ; i+8 <= len(data); i += 8 {
+		word := binary.LittleEndian.Uint64(data[i : i+8])
+		if found := special(word) | word&highBits; found != 0 {
+			return i + bits.TrailingZeros64(found)>>3
+		}
+	}
+	return i
 }
 
 // characterSize returns the bytes of the character or escape that text starts with, or 0 if it is not tidy.
@@ -178,7 +186,16 @@ func (c *Cursor) Skip() string {
 		c.RawString()
 	case '{':
 		for more := c.Open('{'); more; more = c.Next('}') {
-			c.Key()
+			// Plain names and strings are most of all input, and are read without a call.
+			text, end := c.text, asciiRun(c.text, c.pos+1)
+			if end+2 >= len(text) || text[c.pos] != '"' || text[end] != '"' || text[end+1] != ':' {
+				c.Key()
+			} else if c.pos = end + 2; text[c.pos] == '"' {
+				if end = asciiRun(text, c.pos+1); end < len(text) && text[end] == '"' {
+					c.pos = end + 1
+					continue
+				}
+			}
 			c.Skip()
 		}
 	case '[':
