@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
@@ -75,6 +76,10 @@ func (b *batcher) add(ctx context.Context, cluster string, event []byte, from or
 			current = new(batch)
 		}
 		current.cluster, b.pending[cluster] = cluster, current
+	}
+	// A batch that is on its way to the full size gets there in one step.
+	if len(current.body) > batchBytes/32 && len(b.pending) == 1 {
+		current.body = slices.Grow(current.body, max(0, batchBytes-len(current.body)))
 	}
 	current.body = append(append(current.body, event...), '\n')
 	current.origins = append(current.origins, from)

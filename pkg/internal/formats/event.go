@@ -53,12 +53,6 @@ func isEvent(f fields, _ scope) bool {
 // event undoes what collectors, log stores and the paged API do to an event.
 func (r *reader) event(f fields, s scope) {
 	r.inTrace = false
-	if isExport(f) {
-		// With the level first, the receiver knows at once that this is no list.
-		f = append(fields{{"level", cmp.Or(f.get("level"), "null")}}, f.with("level", nil)...)
-		r.emit(Event{Data: []byte(f.String()), Cluster: f.text("cluster"), Exported: f.has("cluster")}, s)
-		return
-	}
 	if r.original(f, f, s) {
 		return
 	}
@@ -67,25 +61,34 @@ func (r *reader) event(f fields, s scope) {
 		r.reject(err, s)
 		return
 	}
-	isPaged := f.has("Cluster") && slices.ContainsFunc(f, func(candidate field) bool { return candidate.name == "AuditID" })
-	r.emit(Event{Data: []byte(event), Cluster: f.text("Cluster"), Exported: isPaged}, s)
+	cluster, exported := exportedCluster(f)
+	r.emit(Event{Data: []byte(event), Cluster: cluster, Exported: exported}, s)
 }
 
-// isExport tells our own records from events to which a collector added a field "cluster".
-func isExport(f fields) bool {
+// exportedCluster tells the records of kube-audits and the paged API from events to which a collector added a field "cluster".
+func exportedCluster(f fields) (cluster string, ok bool) {
+	isPaged := slices.ContainsFunc(f, func(candidate field) bool { return candidate.name == "AuditID" })
+	return f.text("cluster"), f.has("cluster") && (isPaged || isOurs(f))
+}
+
+func isOurs(f fields) bool {
 	_, isOurName := record.ParseName(jsonscan.Text(jsonscan.Get(f.get("metadata"), "name")))
 	kind := f.text("kind")
-	return (isOurName || kind == "KubernetesAudit" || kind == "NamespaceAudit") && strings.HasPrefix(f.get("user"), "{")
+	return isOurName || kind == "KubernetesAudit" || kind == "NamespaceAudit"
 }
 
 // repair returns the event with its fields as kube-apiserver spells and nests them.
 func repair(f fields) (string, error) {
 	parts, unknown := gather(f, eventShape)
+	// With the level first, the receiver knows at once that this is no list.
 	event, dropped := fields{{"level", "null"}}, false
 	for _, p := range parts {
 		value, err := p.restore()
-		switch {
-		case err != nil && (p.name == "requestObject" || p.name == "responseObject"):
+		switch isBody := p.name == "requestObject" || p.name == "responseObject"; {
+		case isBody && len(p.flat) == 0 && isOurs(f):
+			// A record has to come back as it was stored, or it would be stored twice.
+			event = append(event, field{p.name, p.value})
+		case isBody && err != nil:
 			dropped = true
 		case err != nil:
 			return "", fmt.Errorf("the field %s is not understood: %w", p.name, err)

@@ -20,14 +20,15 @@ func fieldsOf(object string) (f fields) {
 	return f
 }
 
-// cutName cuts known from the start of name, in any letter case and with or without underscores between its words.
+// cutName cuts known from the start of name, in any letter case and with or without an underscore or a space
+// between its words.
 func cutName(name, known string) (rest string, ok bool) {
 	i := 0
 	for k := range len(known) {
 		if k > 0 && known[k] == '_' {
 			continue
 		}
-		if k > 0 && i < len(name) && name[i] == '_' {
+		if k > 0 && i < len(name) && (name[i] == '_' || name[i] == ' ') {
 			i++
 		}
 		if i == len(name) || lower(name[i]) != lower(known[k]) {

@@ -28,6 +28,8 @@ var (
 func body(p *part) (string, error) {
 	value := parsed(p.value)
 	switch text := strings.TrimSpace(jsonscan.Text(value)); {
+	case p.mangled && startsJSON(value): // The other fields are a copy of it, or about it.
+		return value, nil
 	case p.mangled, startsJSON(text), text == "skipped-too-big-size-object": // The last is from Log Analytics.
 		return "", errBeyondRepair
 	case len(p.flat) == 0:

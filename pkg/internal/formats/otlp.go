@@ -73,7 +73,8 @@ func (r *reader) messages(data []byte, field protowire.Number) iter.Seq[[]byte] 
 				return
 			}
 			if number == field {
-				message, _ := protowire.ConsumeBytes(data[protowire.SizeTag(number):size])
+				_, _, tagSize := protowire.ConsumeTag(data)
+				message, _ := protowire.ConsumeBytes(data[tagSize:])
 				if !yield(message) {
 					return
 				}

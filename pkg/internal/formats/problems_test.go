@@ -68,6 +68,7 @@ func TestWhatIsPlainlyNoEventIsSkipped(t *testing.T) {
 		{"klog", klog + "bad value " + forged + "\n" + a + "\nTrace[1]: " + forged, 2},
 		{"klog over lines", klog + "\"x\" err=<\n\t" + forged + "\n >\n" + a, 2},
 		{"klog in a wrapper", `{"message":` + quoted(klog+forged) + "}" + a, 1},
+		{"klog over lines in a wrapper", `{"message":` + quoted(klog+"bad value\n"+forged) + "}" + a, 1},
 		{"klog behind journald", "Jan 02 03:04:05 host k3s[1]: " + klog + forged + "\n" + a, 1},
 		{"klog as JSON", `{"ts":1.5,"msg":"HTTP","verb":"GET","auditID":"x"}` + a, 1},
 		{"logfmt", `time="x" level=info msg="Get \"https://a\": refused"` + "\n" + a, 1},

@@ -155,7 +155,13 @@ func (r *reader) scan(input io.Reader, outer scope) error {
 	return nil
 }
 
+// scanText reads one message. If klog wrote that, none of its lines is searched.
 func (r *reader) scanText(text string, s scope) {
+	if klogLine.MatchString(text) && !criLine.MatchString(text) {
+		r.Skipped++
+		r.inTrace = true
+		return
+	}
 	_ = r.scan(strings.NewReader(text), s) // Reading from memory cannot fail.
 }
 

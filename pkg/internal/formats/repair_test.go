@@ -20,6 +20,8 @@ var respellings = [][2]string{
 	{`"user":{"username":"a","groups":["b"]}`, `"user":{"username":"a"},"user.groups[0]":"b"`},
 	{`"user":{"username":"a","extra":{"a.io/b":["c","d"]}}`, `"user.username":"a","user.extra.a.io/b.0":"c","user.extra.a.io/b.1":"d"`},
 	{`"user":{"username":"a"}`, `"user":null,"USER":{"username":"a"},"impersonatedUser":"None"`},
+	{`"user":{"username":"a"},"requestURI":"/"`, `"User Username":"a","Request Uri":"/"`},
+	{`"responseObject":{"a":1}`, `"responseObject":{"a":1},"response_object_size":7`},
 	{`"sourceIPs":["::1","::2"],"userAgent":"a"`, `"source_ips":"::1, ::2","user_agent":"a"`},
 	{`"objectRef":{"resource":"pods","namespace":"a","apiGroup":"g"}`, `"objectRef":{"resource":"pods","Namespace":"a","apigroup":"g"}`},
 	{`"responseStatus":{"metadata":{},"code":403}`, `"responseStatus":{"code":"403"}`},

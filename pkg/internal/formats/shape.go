@@ -102,7 +102,7 @@ func gather(f fields, shape []member) (parts []*part, unknown fields) {
 }
 
 // separators are what stores put between the names of a path.
-const separators = "._-/:[{"
+const separators = "._-/:[{ "
 
 func findMember(name string, shape []member) (found member, rest string, ok bool) {
 	for _, m := range shape {

@@ -91,6 +91,7 @@ var shapes = func() map[string]string {
 		"Fluent Bit, parsed":    each(`{"stream":"stdout","_p":"F","log_processed":%s}`, "\n", same),
 		"Fluent Bit for AWS":    each(`{"kubernetes":{},"data":%s}`, "\n", same),
 		"Fluent Bit to a file":  each(`kube.audit: [1772445605.1, {"log":%s}]`, "\n", quoted),
+		"a logger like klog's":  each(`{"ts":1,"msg":"audit","event":%s}`, "\n", same),
 		"a shortened copy":      each(`{"log":"{\"auditID\":\"","json":%s,"events":null}`, "\n", same),
 		"CRI":                   cri("stdout P ", a[:50]) + cri("stderr F ", "I0102 03:04:05.1 1 a.go:1] x") + cri("stdout F ", a[50:]) + cri("stdout F ", b),
 		"CRI, parsed":           `{"logtag":"P","message":` + quoted(a[:50]) + `}{"logtag":"F","message":` + quoted(a[50:]) + `}{"_p":"F","log":` + quoted(b) + "}",

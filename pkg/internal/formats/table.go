@@ -104,7 +104,9 @@ func isRancher(f fields, _ scope) bool {
 }
 
 // isComponentLog is true of --logging-format=json, whose lines about a request carry its verb and audit ID.
-func isComponentLog(f fields, _ scope) bool { return f.has("ts") && f.has("msg") && !f.has("stage") }
+func isComponentLog(f fields, s scope) bool {
+	return f.has("ts") && f.has("msg") && !f.has("stage") && (f.has("v") || isEvent(f, s))
+}
 
 // isObject is true of Kubernetes objects. A core Event has a message that anyone can write.
 func isObject(f fields, _ scope) bool {

@@ -67,8 +67,9 @@ func (f fields) hidesEvent() bool {
 
 // isEmptyList is true of an answer or a batch without records.
 func (f fields) isEmptyList() bool {
+	object := f.String()
 	return f.text("kind") == "EventList" || slices.ContainsFunc(listKeys, func(key string) bool {
-		value := jsonscan.Get(f.String(), strings.Split(key, ".")...)
+		value := jsonscan.Get(object, strings.Split(key, ".")...)
 		return value == "[]" || value == "null"
 	})
 }
