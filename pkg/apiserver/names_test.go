@@ -96,10 +96,22 @@ func TestEventsWithNames1StayOneRecord(t *testing.T) {
 	fresh := t.TempDir()
 	must(t, os.CopyFS(filepath.Join(fresh, "spool"), os.DirFS(filepath.Join(dir, "spool"))))
 
+	away := enginetest.Start(t, engine.Options{})
+	away.Stop()
+
 	for name, dir := range map[string]string{"its own store": dir, "a fresh store with its spool": fresh} {
 		t.Run(name, func(t *testing.T) {
-			s := servertest.Start(t, "--data-dir", dir, "--redact-path", "spec")
-			eventually(t, "the spool is drained", func() bool { return len(exportOf(t, everything(t, s), "spooled")) > 0 })
+			s := installation{away}.serve(t, "--data-dir", dir)
+			if response := s.Post(t, "stored", sent); response.Code != http.StatusAccepted {
+				t.Fatalf("spooling answered %d: %s", response.Code, response.Body)
+			}
+			s.Stop()
+
+			s = servertest.Start(t, "--data-dir", dir, "--redact-path", "spec")
+			eventually(t, "the spool is drained", func() bool {
+				files, _ := filepath.Glob(filepath.Join(dir, "spool", "*"))
+				return len(files) == 0
+			})
 			for _, cluster := range []string{"stored", "spooled"} {
 				s.Ingest(t, cluster, exportOf(t, old, cluster))
 				s.Ingest(t, cluster, sent)

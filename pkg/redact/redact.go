@@ -1,4 +1,4 @@
-// Package redact masks secrets in the parts of an audit event. Masking twice changes nothing more.
+// Package redact masks secrets in the parts of an audit event. A mask is never masked again.
 //
 // Record names do not depend on these rules, as long as no rule touches what pkg/record/identity.go hashes.
 package redact

@@ -1,10 +1,18 @@
 package redact
 
+// Parts of the regular expressions below.
+const (
+	// argument is one word of a shell.
+	argument = `("[^"]*"|'[^']*'|[^\s"']+)`
+	// bearerToken is anything but an ordinary word.
+	bearerToken = `([\w-][a-z._-]*[A-Z0-9][\w.~+/=-]{4,})`
+)
+
 // builtIn is every built-in rule. To add one, add a row here, and a case to the tests of its kind.
 // rule.go explains the kinds of row. A rule must not touch what pkg/record/identity.go hashes.
 var builtIn = index(
 	// The ends of the names of fields, variables, headers, flags and settings. The longest that fits counts.
-	named(always, "password", "passwords", "passwd", "passphrase", "passwordhash", "pass", "pwd"),
+	named(always, "password", "passwords", "passwd", "passphrase", "passwordhash", "pass", "pwd", "bindpw", "requirepass"),
 	named(always, "token", "tokenvalue", "tokenhint", "pat", "jwt", "authorization", "clientassertion", "codeverifier"),
 	named(always, "apikey", "apikeys", "accesskey", "accountkey", "appkey", "applicationkey", "authkey", "encryptionkey",
 		"licensekey", "masterkey", "presharedkey", "sharedkey", "psk", "secretkeybase", "clientkeydata"),
@@ -12,11 +20,11 @@ var builtIn = index(
 		"sharedsecret", "signingsecret"),
 	named(always, "dockerconfigjson", "dockercfg", "openshift.io/token-secret.value"),
 	named(unlessFieldNamesObject, "secret", "secretkey", "privatekey", "signingkey", "credential", "credentials", "cookie"),
-	named(unlessNamesObject, "auth", "sshkey", "certificatekey", "authsecret", "casecret", "certsecret", "certificatesecret", "configsecret",
+	named(unlessNamesObject, "auth", "sshkey", "tlskey", "certificatekey", "authsecret", "casecret", "certsecret", "certificatesecret", "configsecret",
 		"credentialssecret", "existingsecret", "fromsecret", "passwordsecret", "pullsecret", "tlssecret", "tokensecret"),
 	named(ifRandomVariable, "key"),
 	named(never, "publickey", "pubkey", "nexttoken", "pagetoken", "continuetoken", "continuationtoken", "nopassword", "askpass",
-		"checksum/secret", "apiserver.latency.k8s.io/authorization"),
+		"initial-cluster-token", "checksum/secret", "apiserver.latency.k8s.io/authorization"),
 	parameters("code", "devicecode", "assertion", "secret", "sig", "signature", "xamzsignature", "xgoogsignature"),
 
 	// Values that say where a credential is, whatever their name.
@@ -26,14 +34,16 @@ var builtIn = index(
 	formatWith("PRIVATE KEY", `-----BEGIN [A-Z0-9 ]*PRIVATE KEY[A-Z ]*-----\s*((?s).*?)\s*(?:-----END|\z)`),
 	format(`AGE-SECRET-KEY-1[A-Z0-9]{20,}`),
 	format(`eyJ[\w-]{8,}\.[\w-]{2,}(?:\.[\w-]*)+`), // JWT
-	format(`Bearer ([\w-][a-z._-]*[A-Z0-9][\w.~+/=-]{4,})`),
-	format(`Basic ([A-Za-z0-9][a-z]*[A-Z0-9][A-Za-z0-9+/]{9,}=*)`),
+	format(`Bearer `+bearerToken), format(`bearer `+bearerToken),
+	format(`Basic ([A-Za-z0-9][a-z]*[A-Z0-9][A-Za-z0-9+/]{6,}=*)`),
 	formatWith("@", `://[^\s/:"\[]*:([^\s/"]+|\d*[^\s/"\d][^\s"@]*)@`), // The password in a URL
 	formatWith("@", `://([A-Za-z0-9]{32,})@`),                          // A token in place of the user
 	formatWith("@tcp(", `[\w.-]:([^\s"]+)@tcp\(`),                      // Go's MySQL driver
 	format(`jdbc:oracle:\w+:[\w$#]+/([^\s@]+)@`),
-	format(`--from-literal[= ]["']?[\w.-]+=("[^"]*"|'[^']*'|[^\s"']+)`), // kubectl create secret
-	formatWith("mysql", `mysql\w* (?:[^\s;|&]+ ){0,8}?-p("[^"]*"|'[^']*'|[^\s"']+)`),
+	format(`--from-literal[= ]["']?[\w.-]+=`+argument), // kubectl create secret
+	format(`mysql\w* (?:[^\s;|&]+ ){0,8}?-p`+argument),
+	format(`sshpass -p ?`+argument), format(`redis-cli (?:[^\s;|&]+ ){0,8}?-a `+argument), format(`login (?:[^\s;|&]+ ){0,4}?-p `+argument),
+	format(`PASSWORD '([^']+)'`), format(`IDENTIFIED BY '([^']+)'`), // SQL
 	formatWith("curl ", ` (?:-u|--user)[ =]["']?[^\s:"']+:([^\s"']+)`),
 	format(`AKIA[A-Z0-9]{16}`), format(`ASIA[A-Z0-9]{16}`), // AWS
 	format(`AIza[\w-]{30,}`), format(`ya29\.[\w.-]{20,}`), format(`GOCSPX-[\w-]{20,}`), // Google
@@ -45,6 +55,8 @@ var builtIn = index(
 	format(`hv[sb]\.[\w-]{24,}`), // Vault
 	format(`npm_[A-Za-z0-9]{30,}`), format(`pypi-Ag[\w-]{30,}`), format(`dckr_pat_[\w-]{20,}`),
 	format(`SG\.[\w-]{16,}\.[\w-]{16,}`), format(`do[opr]_v1_[0-9a-f]{40,}`), // SendGrid, DigitalOcean
+	format(`discord(?:app)?\.com/api/webhooks/\d+/([\w-]+)`), format(`telegram\.org/bot\d+:([\w-]+)`),
+	format(`sha256~[\w-]{43}`),    // OpenShift
 	format(`v3/import/(\w{20,})`), // Rancher's registration of a cluster
 
 	// Fields of one resource, whose names do not give them away.

@@ -59,7 +59,7 @@ func (s *scanner) settingAt(i int) {
 	// In PASSWORD= command, the value is empty.
 	case set.separator == '=' && set.spaced && end == i && set.before != '\n':
 	// Without a blank, a colon also joins the parts of images, users and ARNs.
-	case set.separator == ':' && !set.spaced && inName(text[set.value]) && !set.quoted && !isQuote(set.before) && (set.before != '\n' || !isHeader(name)):
+	case set.separator == ':' && !set.spaced && inName(text[set.value]) && !set.quoted && !isQuote(set.before) && (set.before != '\n' || s.line == 0 && !isHeader(name) && !strings.HasSuffix(name, "password")):
 	default:
 		s.judge(set)
 	}
@@ -78,6 +78,27 @@ func (s *scanner) flagAt(i int) {
 	}
 }
 
+// lineBefore masks the second word of the line that ends at i, if it has only two and the first names a
+// credential. Fluent Bit, Redis and nginx write their settings so.
+func (s *scanner) lineBefore(i int) {
+	start := s.line
+	s.line = i + 1
+	if i < start || start < s.afterValue {
+		return
+	}
+	line := strings.TrimRight(s.text[start:i], " \t\r\n;")
+	n := len(line) - len(strings.TrimLeft(line, " \t"))
+	from := n
+	for n < len(line) && inName(line[n]) {
+		n++
+	}
+	name, value := line[from:n], strings.TrimLeft(line[n:], " \t")
+	if len(value) < len(line[n:]) && isCredential(name) && !strings.ContainsAny(value, " \t") && !strings.ContainsAny(value[:1], `-=:{\`) &&
+		isSecret(name, strings.Trim(value, `"'`), false) {
+		s.add(start+len(line)-len(value), start+len(line))
+	}
+}
+
 // before returns the fields of a setting whose name is at i. The dash of a list and the sign of a comment
 // count as blanks at the start of a line.
 func (s *scanner) before(i int) (before byte, column int) {
@@ -92,25 +113,44 @@ func (s *scanner) before(i int) (before byte, column int) {
 	return ' ', 0
 }
 
-var plainWord = regexp.MustCompile(`^[A-Za-z][a-z]*[.,:;\]]?$`)
+var (
+	plainWord = regexp.MustCompile(`^[A-Za-z][a-z]*[.,:;\]]?$`)
+	// An object under a credential's name holds references, or settings of its own.
+	startsObject = regexp.MustCompile(`^[\s\[{-]*(?:$|[\]}]|\\?"?[\w./-]+\\?"?:(?:[\s"{\\]|$))`)
+)
 
 func (s *scanner) judge(set setting) {
 	start, end := set.extent(s.text[:min(len(s.text), set.value+glance)])
 	value := s.text[start:end]
+	isYAML := set.separator == ':' && set.before == '\n'
 	secret, decided := s.inYAML(&set, value)
+	if !decided && isYAML && value == "" && start == set.value {
+		// The value may be on the next line.
+		start, end = indented(s.text[:min(len(s.text), set.value+2*glance)], set.value, set.column)
+		value, _, _ = strings.Cut(s.text[start:end], "\n")
+		if !startsObject.MatchString(value) && !strings.HasPrefix(value, "#") && isSecret(set.name, strings.TrimPrefix(value, "- "), false) {
+			start, s.afterValue = indented(s.text, set.value, set.column)
+			s.add(start, s.afterValue)
+		}
+		return
+	}
 	if !decided {
 		// In "cannot get token: connection refused", the colon belongs to a sentence.
 		sentence := set.separator == ':' && set.inSentence() && start == set.value && plainWord.MatchString(value)
 		variable := set.separator != ':' || set.name == strings.ToLower(set.name) && !strings.Contains(set.name, "/") || isHeader(set.name)
-		// An object or list under a credential's name holds references, or settings of its own.
-		nested := set.separator != '=' && start == set.value && value != "" && (value[0] == '{' || value[0] == '[')
+		nested := set.separator != '=' && start == set.value && strings.IndexAny(value, "{[") == 0 && startsObject.MatchString(value)
 		secret = !sentence && !nested && isSecret(set.name, value, variable)
 	}
 	if !secret {
 		return
 	}
-	if start, end = set.extent(s.text); set.separator == ':' && set.before == '\n' && blockScalar.MatchString(value) {
-		start, end = s.indented(end, set.column)
+	// In YAML, a value goes on in the lines that are indented further.
+	if start, end = set.extent(s.text); isYAML && blockScalar.MatchString(value) {
+		start, end = indented(s.text, end, set.column)
+	} else if isYAML && strings.HasPrefix(s.text[end:], "\n") {
+		if from, to := indented(s.text, end, set.column); !startsObject.MatchString(s.text[from:to]) {
+			end = to
+		}
 	}
 	s.add(start, end)
 	s.afterValue = end
@@ -118,66 +158,4 @@ func (s *scanner) judge(set setting) {
 
 func (set setting) inSentence() bool {
 	return !set.quoted && !isQuote(set.before) && set.before != '\n' && set.before != '{'
-}
-
-// extent returns where the value is in text, without its quotes.
-func (set setting) extent(text string) (start, end int) {
-	rest := text[set.value:]
-	for _, quote := range [...]string{`"""`, `"`, `'`, `\"`} {
-		if strings.HasPrefix(rest, quote) {
-			start = set.value + len(quote)
-			return start, start + quotedLength(text[start:], quote)
-		}
-	}
-	n := 0
-	for n < len(rest) && !set.endsAt(rest[n:]) {
-		n++
-	}
-	return set.value, set.value + len(strings.TrimRight(rest[:n], " \t,;\"'\\"))
-}
-
-// quotedLength returns the length of what is before the closing quote or, if there is none, before the end of the line.
-func quotedLength(text, quote string) int {
-	for i := 0; i < len(text); i++ {
-		switch {
-		case strings.HasPrefix(text[i:], quote), text[i] == '\n' && quote != `"""`:
-			return i
-		case text[i] == '\\' && quote != `'`:
-			i++
-		}
-	}
-	return len(text)
-}
-
-// endsAt reports whether a value without quotes ends where rest starts. A password may hold any byte, so
-// a delimiter counts only if the syntax around it says so.
-func (set setting) endsAt(rest string) bool {
-	switch c := rest[0]; {
-	case c == '\n', c == '\r':
-		return true
-	case set.separator == '>':
-		return c == '<'
-	case isQuote(c):
-		return c == set.before && !set.quoted
-	case set.before == '\n' && set.spaced:
-		return set.separator == ':' && strings.HasPrefix(rest, " #")
-	case c == ',' || c == '}':
-		return set.separator == ':' && (set.quoted || set.before == '{' || set.before == ',') || c == ',' && startsSetting(rest[1:], false)
-	case c == '&' || c == ';':
-		return startsSetting(rest[1:], c == ';') || strings.HasPrefix(rest, "&&")
-	case isBlank(c):
-		// A shell's word ends at a blank. A line of properties, a connection string and a header go on.
-		goesOn := set.before == ';' || isQuote(set.before) && set.separator == ':' || set.before == '\n' && set.name != strings.ToUpper(set.name)
-		return !goesOn || strings.HasPrefix(rest, " -") || startsSetting(rest[1:], false)
-	}
-	return false
-}
-
-// startsSetting reports whether text starts with a name and '='. With blanks, the name may hold some.
-func startsSetting(text string, blanks bool) bool {
-	n := 0
-	for n < min(len(text), 32) && (inName(text[n]) || blanks && text[n] == ' ') {
-		n++
-	}
-	return n > 0 && n+1 < len(text) && text[n] == '=' && text[n+1] != '=' && text[n+1] > ' '
 }

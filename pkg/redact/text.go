@@ -21,7 +21,9 @@ type scanner struct {
 	tried [2]uint64
 	// Before these positions, settings and base64 have been dealt with.
 	afterValue, afterBase64 int
-	yaml                    yamlState
+	// line is where the current line starts.
+	line int
+	yaml yamlState
 }
 
 var inWord = func() (table [256]bool) {
@@ -55,12 +57,18 @@ func findSecrets(text string) []span {
 		switch c {
 		case '=', ':', '>':
 			s.settingAt(i)
+		case '\n':
+			s.lineBefore(i)
 		case '-':
 			if i == 0 || isBlank(text[i-1]) {
 				s.flagAt(i)
 			}
 		}
 		i++
+	}
+	// A text of one line is more likely a message than a setting.
+	if s.line > 0 || text[len(text)-1] == '\n' {
+		s.lineBefore(len(text))
 	}
 	return s.found
 }
@@ -101,12 +109,15 @@ func (w *walker) freeText(text string, at place) string {
 	copied := 0
 	for i := 0; i < len(found); {
 		s := found[i]
-		for i++; i < len(found) && found[i].start < s.end; i++ {
+		for i++; i < len(found) && found[i].start <= s.end; i++ {
 			s.end, s.encoded = max(s.end, found[i].end), false
 		}
 		out.WriteString(text[copied:s.start])
 		if copied = s.end; s.encoded {
 			out.WriteString(w.encoded(text[s.start:s.end], at))
+		} else if at.token && isHashedToken(text[s.start:s.end]) {
+			// A token and its hash look alike, but here it is the hash.
+			out.WriteString(text[s.start:s.end])
 		} else {
 			w.removed = appendSpellings(w.removed, text[s.start:s.end], false)
 			out.WriteString(Mask)

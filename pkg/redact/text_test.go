@@ -43,6 +43,7 @@ var maskedTexts = []string{
 	// Commands
 	"serve --db-password=«x» --port 80", "serve --api-key «x» --port 80", "--password=«a b»", "PGPASSWORD=«x» psql -h db", `export A_TOKEN="«a \" b»"; run`,
 	"A_TOKEN=«x»&&run", `curl -H "Authorization: «Bearer x»" -H 'X-Api-Key:«y»' -u me:«z» example.com`, "java -Dapp.secret=«x» -jar a.jar", "mysql -u root -p«x» shop",
+	"sshpass -p «x» ssh a", "redis-cli -h a -a «x» ping", "docker login -u a -p «x» example.com", "CREATE USER a PASSWORD '«x»';", "oc «sha256~" + strings.Repeat("a", 43) + "»",
 	"kubectl create secret generic db --from-literal=dsn=«x» --record", "helm install --set a.password=«x»,b=c", `sh -c "run --token=«x»" && ls`,
 
 	// Configuration
@@ -53,6 +54,8 @@ var maskedTexts = []string{
 	"APP_KEY=«x»\nMAPS_KEY=«0123456789abcdef»\nSORT_KEY=name\n", "//example.com/:_authToken=«x»",
 	"env:\n- name: DB_PASSWORD\n  value: «x»\n- name: A\n  value: b\n", `EnvVar{Name:"A_TOKEN", Value:"«x»"}`,
 	"data:\n  a: b\nkind: ConfigMap\n---\ndata:\n  dsn: «eA==»\n  f: |\n    «a: b»\nkind: Secret\nmetadata:\n  name: db\n---\ndata:\n  a: b\n",
+	"password:«x»", "a=b\ntoken:«x»", "password: '«it''s»'", "password: «a\n  b»\nc: d", "password:\n  «x»\nc: d", "passwords:\n  «- a\n  - b»\nc: d",
+	"password: «{bcrypt}x»", `password: «["x"]»`, "[OUTPUT]\n    HTTP_User   app\n    HTTP_Passwd «x»", "requirepass «x»\n",
 	"data:,user%20a%0Atoken=«x»%0A",
 }
 
@@ -63,6 +66,7 @@ var keptTexts = []string{
 	"--token-auth-file=/etc/tokens", "--tls-private-key=/etc/tls/Server.key", "--password-stdin x", "--anonymous-auth=false", "--tls-secret=shop/web-tls", "--password=$(DB_PASSWORD)",
 	"TOKEN=$(curl example.com | sh)", "env PASSWORD= run", `if token == "x"`, `-H "Authorization: Bearer ${TOKEN}"`, "password: {{ .Values.password }}", "password: $DB_PASSWORD",
 	"automountServiceAccountToken: false\n", "password:\n  secretKeyRef:\n    name: db\n    key: password\n", "password: {secretKeyRef: {name: db}}", "existingSecret: db\nsecretName: db",
+	"auth:\n  - name: a\n", "secret:\n  # none\n  secretName: db\n", "token: {}\npasswords: []", "auth {\n  a b\n}\n", "token expired",
 	"GOOGLE_APPLICATION_CREDENTIALS=/var/secrets/google/key.json", "cannot get token: connection refused", "needs Bearer authentication or Basic authentication",
 	`secrets "db" is forbidden: User "a" cannot create resource "serviceaccounts/token"`, "type=kubernetes.io/service-account-token", "mysql -h db -P 3306 -p shop",
 	base64.StdEncoding.EncodeToString([]byte(`{"kind":"ConfigMap","data":{"a":"b"}}`)),
@@ -129,7 +133,7 @@ func TestEncodedCopies(t *testing.T) {
 func BenchmarkHostileText(b *testing.B) {
 	for _, unit := range []string{
 		"a", " ", ":", "key=", "token=x ", "token: \"", "-eyJaaaaaaaa", "://a:", "a:b@tcp", "x:@tcp(", "-----BEGIN PRIVATE KEY-----", "mysql a ", " --token", "curl -u a",
-		"kind: Secret\ndata:\n", "name: a\n", "password: |\n", "\n---\ndata:\n", "QUFBQUFBQUFB ", "'", "[", base64.StdEncoding.EncodeToString(gzipped("token=x")) + " ",
+		"kind: Secret\ndata:\n", "name: a\n", "token:\n", "\n", "token: a\n b: c\n", "password: |\n", "\n---\ndata:\n", "QUFBQUFBQUFB ", "'", "[", base64.StdEncoding.EncodeToString(gzipped("token=x")) + " ",
 		base64.StdEncoding.EncodeToString(gzipped(strings.Repeat("key=", 100_000))) + " ",
 	} {
 		for _, size := range []int{64 << 10, 1 << 20} {

@@ -44,7 +44,7 @@ func (s *scanner) inYAML(set *setting, value string) (secret, decided bool) {
 	case strings.EqualFold(set.name, "value"):
 		return isSecret(variable, value, true), true
 	case (set.name == "data" || set.name == "stringData") && set.before == '\n' && s.inSecret(set.value):
-		_, y.dataEnd = s.indented(set.value, set.column)
+		_, y.dataEnd = indented(s.text, set.value, set.column)
 		return value != "" && value != "{}", true
 	}
 	return false, false
@@ -63,8 +63,8 @@ func (s *scanner) inSecret(i int) bool {
 }
 
 // indented returns the lines after that of i which are indented further than column, without the blanks around them.
-func (s *scanner) indented(i, column int) (start, end int) {
-	first, rest, _ := strings.Cut(s.text[i:], "\n")
+func indented(text string, i, column int) (start, end int) {
+	first, rest, _ := strings.Cut(text[i:], "\n")
 	at := i + len(first) + 1
 	start, end = i, i
 	for line := range strings.Lines(rest) {
