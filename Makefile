@@ -3,7 +3,7 @@ export CGO_ENABLED = 0
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
 LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
-.PHONY: bench build run test e2e verify generate dist verify-dist clean
+.PHONY: bench chaos build run test e2e verify generate dist verify-dist clean
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -19,6 +19,9 @@ test: ## Unit and integration tests, on the real embedded ClickHouse
 e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS goes to go test
 	hack/e2e.sh $(ARGS)
 
+chaos: ## 100 random faults under checked clients; ARGS='-seeds 7 -faults 20' changes them
+	go test -count 1 -timeout 1h -v ./hack/chaos -seeds 1 -faults 100 -longest 18s $(ARGS)
+
 bench: build ## Compare with VictoriaLogs; ARGS='-help' lists the options
 	hack/bench.sh $(ARGS)
 
@@ -26,7 +29,7 @@ verify: ## Formatting, lint, types, generated code and go.mod
 	hack/lint.sh
 	hack/verify-codegen.sh
 	hack/verify-console.sh
-	for module in . hack/tools hack/hostcluster; do go -C $$module mod tidy -diff || exit 1; done
+	for module in . hack/tools hack/hostcluster hack/collector; do go -C $$module mod tidy -diff || exit 1; done
 
 generate: ## Regenerate deepcopy, OpenAPI and the clientset
 	hack/update-codegen.sh

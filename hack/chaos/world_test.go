@@ -1,0 +1,125 @@
+// Package chaos breaks ClickHouse and the network at random while clients use two servers, and checks
+// every answer against a ledger. docs/clickhouse.md has the figures of a long run.
+package chaos
+
+import (
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"net"
+	"strconv"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/Shopify/toxiproxy/v2"
+	"github.com/rs/zerolog"
+
+	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+)
+
+var (
+	seeds      = flag.String("seeds", "1,2,3", "seeds to run, one after the other")
+	faultCount = flag.Int("faults", 3, "faults for each seed")
+	longest    = flag.Duration("longest", 2*time.Second, "how long a fault can last; one in five takes this long, and the others under 2s")
+)
+
+var must = servertest.Must
+
+// shard is a ClickHouse node. The servers and the nodes all reach it through its proxy.
+type shard struct {
+	*enginetest.Node
+	dir   string
+	proxy *toxiproxy.Proxy
+}
+
+type world struct {
+	shards  []*shard
+	servers []*servertest.Server
+	ledger  ledger
+}
+
+func freeAddress(t *testing.T) (string, int) {
+	port, err := engine.FreePort()
+	must(t, err)
+	return net.JoinHostPort("127.0.0.1", strconv.Itoa(port)), port
+}
+
+func newWorld(t *testing.T) *world {
+	w := &world{}
+	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
+	var cluster string
+	var addresses []string
+	var ports []int
+	for i := range 2 {
+		upstream, port := freeAddress(t)
+		proxy := toxiproxy.NewProxy(proxies, fmt.Sprint(i), "127.0.0.1:0", upstream)
+		must(t, proxy.Start())
+		t.Cleanup(proxy.Stop)
+		_, proxyPort, _ := net.SplitHostPort(proxy.Listen)
+		cluster += fmt.Sprintf("<shard><replica><host>127.0.0.1</host><port>%s</port><user>%s</user><password>p</password></replica></shard>", proxyPort, engine.User)
+		w.shards, addresses, ports = append(w.shards, &shard{dir: t.TempDir() + "/data", proxy: proxy}), append(addresses, proxy.Listen), append(ports, port)
+	}
+	for i, s := range w.shards {
+		s.Node = enginetest.Start(t, engine.Options{
+			Dir: s.dir, Port: ports[i], Password: "p", ExtraConfig: "<remote_servers><audits>" + cluster + "</audits></remote_servers>",
+		})
+	}
+	// Each server prefers another node.
+	for _, order := range []string{addresses[0] + "," + addresses[1], addresses[1] + "," + addresses[0]} {
+		w.servers = append(w.servers, servertest.Start(t, "--clickhouse-dsn", "clickhouse://"+engine.User+":p@"+order, "--clickhouse-cluster", "audits"))
+	}
+	return w
+}
+
+func TestChaos(t *testing.T) {
+	w := newWorld(t)
+	stopSending, stopWatching := make(chan struct{}), make(chan struct{})
+	var clients, watchers sync.WaitGroup
+	stopClients := sync.OnceFunc(func() { close(stopSending); clients.Wait() })
+	stopWatchers := sync.OnceFunc(func() { close(stopWatching); watchers.Wait() })
+	defer stopWatchers()
+	defer stopClients()
+
+	watched := make([]*watcher, len(w.servers))
+	for i := range w.servers {
+		watched[i] = w.newWatcher(t, i)
+		watchers.Go(func() { watched[i].run(t, stopWatching) })
+		clients.Go(func() { w.send(t, rand.New(rand.NewPCG(uint64(i), 1)), stopSending) })
+		clients.Go(func() { w.page(t, rand.New(rand.NewPCG(uint64(i), 2)), stopSending) })
+	}
+
+	dealt := map[string]int{}
+	var deck []int
+	for text := range strings.SplitSeq(*seeds, ",") {
+		seed, err := strconv.ParseUint(text, 10, 64)
+		must(t, err)
+		random := rand.New(rand.NewPCG(seed, 0))
+		for range *faultCount {
+			// Drawing from a deck gives even a short run every kind.
+			if len(deck) == 0 {
+				deck = random.Perm(len(faults))
+			}
+			f, victim, lasts := faults[deck[0]], random.IntN(len(w.shards)), time.Duration(200+random.IntN(1800))*time.Millisecond
+			if deck = deck[1:]; random.IntN(5) == 0 {
+				lasts = *longest
+			}
+			t.Logf("seed %d: %s on shard %d for %v", seed, f.name, victim, lasts)
+			heal := f.inflict(t, w, w.shards[victim], random)
+			time.Sleep(lasts)
+			heal()
+			dealt[f.name]++
+			// Some faults come before the last is over.
+			if random.IntN(4) > 0 {
+				w.awaitProgress(t)
+			}
+		}
+	}
+	w.awaitProgress(t)
+	stopClients()
+	w.audit(t, watched)
+	t.Logf("faults: %v\n%s", dealt, &w.ledger)
+}

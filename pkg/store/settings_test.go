@@ -1,0 +1,49 @@
+package store
+
+import (
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/proto"
+
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+)
+
+func TestEverySettingIsPinnedOrKnownToBeHarmless(t *testing.T) {
+	t.Parallel()
+	file, err := os.ReadFile("testdata/harmless-settings.txt")
+	mustDo(t, err)
+	harmless := strings.Fields(regexp.MustCompile(`#.*`).ReplaceAllString(string(file), ""))
+	conn := enginetest.Start(t, engine.Options{}).Connect(t)
+	server, err := conn.ServerVersion()
+	mustDo(t, err)
+	pinned := pinnedSettings(server.Version)
+
+	var settings []struct{ Name, Type, Since string }
+	mustDo(t, conn.Select(t.Context(), &settings, `SELECT name AS Name, type AS Type, since AS Since FROM system.settings LEFT JOIN
+		(SELECT change.name AS name, argMin(version, arrayMap(n -> toUInt32(n), splitByChar('.', version))) AS since
+		FROM system.settings_changes ARRAY JOIN changes AS change GROUP BY name) AS added USING name WHERE NOT is_obsolete AND alias_for = ''`))
+	for _, setting := range settings {
+		_, isPinned := pinned[setting.Name]
+		_, inOldest := pins[oldestClickHouse][setting.Name]
+		switch {
+		case isPinned == slices.Contains(harmless, setting.Name):
+			t.Errorf("%s must be either pinned or listed as harmless: read what it does", setting.Name)
+		case !isPinned && strings.Contains(setting.Type, "OverflowMode") && !strings.HasPrefix(setting.Name, "query_cache"):
+			t.Errorf("%s can end a query early, and must be pinned", setting.Name)
+		case inOldest && !slices.Contains(olderThanTheirFirstChange, setting.Name) && !proto.CheckMinVersion(proto.ParseVersion(setting.Since), oldestClickHouse):
+			t.Errorf("%s came in %s, and the oldest ClickHouse would refuse it", setting.Name, setting.Since)
+		}
+		delete(pinned, setting.Name)
+	}
+	if len(pinned) > 0 || len(settings) == 0 {
+		t.Errorf("among %d settings, the engine does not have %v", len(settings), pinned)
+	}
+}
+
+// ClickHouse's list of changes begins with a new default for these, not with their birth.
+var olderThanTheirFirstChange = []string{"async_insert"}
