@@ -1,13 +1,13 @@
-// Package console serves the files of the web console as the subresource consoles/main/proxy. They hold
-// no records: the page asks the public API for those, as its viewer.
+// Package console serves the web console as the subresource consoles/main/proxy. Its page holds
+// no records: it asks the public API for those, as its viewer.
 package console
 
 import (
 	"context"
-	"embed"
 	"net/http"
-	"path"
+	"strconv"
 	"strings"
+	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -16,23 +16,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 )
 
-//go:embed web
-var files embed.FS
-
 const subresource = "proxy"
-
-// Under "kubectl proxy" the page shares its origin with the whole cluster API, so a script that got in
-// through an audit field would act as the viewer. Trusted Types close every way from text to markup.
-const contentSecurityPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
-	"base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'; trusted-types 'none'"
-
-// contentTypes does not come from package mime, whose answers depend on the machine.
-var contentTypes = map[string]string{
-	".html": "text/html; charset=utf-8",
-	".js":   "text/javascript; charset=utf-8",
-	".css":  "text/css; charset=utf-8",
-	".svg":  "image/svg+xml",
-}
 
 // Storage returns the storage of the resource and of its subresource, by their names.
 func Storage() map[string]rest.Storage {
@@ -62,22 +46,18 @@ func (proxy) Connect(_ context.Context, name string, _ runtime.Object, responder
 	if name != auditsv1.ConsoleName {
 		return nil, apierrors.NewNotFound(auditsv1.Resource(auditsv1.ResourceConsoles), name)
 	}
+	p, err := buildPage()
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		_, file, _ := strings.Cut(r.URL.Path, "/"+subresource)
-		switch file {
+		w.Header().Set("Content-Security-Policy", p.contentSecurityPolicy)
+		switch _, file, _ := strings.Cut(r.URL.Path, "/"+subresource); file {
 		case "":
 			addSlash(w, r)
-			return
-		case "/":
-			file = "/index.html"
-		}
-		content, err := files.ReadFile("web" + file)
-		if err != nil {
+		case "/", "/index.html":
+			write(w, "text/html; charset=utf-8", []byte(strings.Replace(p.html, "{{now}}", strconv.FormatInt(time.Now().UnixMilli(), 10), 1)))
+		default:
 			responder.Error(apierrors.NewNotFound(auditsv1.Resource(auditsv1.ResourceConsoles+"/"+subresource), file))
-			return
 		}
-		write(w, contentTypes[path.Ext(file)], content)
-	}), nil
+	}), err
 }
 
 // addSlash sends a browser to where the page's relative links work. The aggregator would turn a redirect into a 502.
@@ -89,7 +69,7 @@ func addSlash(w http.ResponseWriter, r *http.Request) {
 func write(w http.ResponseWriter, contentType string, content []byte) {
 	header := w.Header()
 	header.Set("Content-Type", contentType)
-	header.Set("Content-Security-Policy", contentSecurityPolicy)
+	header.Set("Cache-Control", "no-store") // The page has the time in it.
 	header.Set("Cross-Origin-Opener-Policy", "same-origin")
 	header.Set("Referrer-Policy", "no-referrer")
 	header.Set("X-Content-Type-Options", "nosniff")

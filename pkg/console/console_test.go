@@ -1,9 +1,10 @@
 package console_test
 
 import (
-	"io/fs"
+	"crypto/sha256"
+	"encoding/base64"
 	"net/http"
-	"os"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -14,19 +15,18 @@ import (
 func TestServing(t *testing.T) {
 	server := servertest.Start(t)
 
-	t.Run("every file has its type and the policy", func(t *testing.T) {
-		servertest.Must(t, fs.WalkDir(os.DirFS("web"), ".", func(name string, entry fs.DirEntry, err error) error {
-			if err != nil || entry.IsDir() {
-				return err
-			}
-			want, err := os.ReadFile("web/" + name)
-			got := server.Get(t, loopback.ConsolePath+strings.TrimPrefix(name, "index.html"), "Accept", "text/html,*/*;q=0.8")
-			if got.Code != http.StatusOK || string(got.Body) != string(want) || got.Header.Get("Content-Type") == "" ||
-				!strings.HasPrefix(got.Header.Get("Content-Security-Policy"), "default-src 'none'") {
-				t.Errorf("%s: %d, %v, %.100q", name, got.Code, got.Header, got.Body)
-			}
-			return err
-		}))
+	t.Run("the page is whole, and its policy allows only its own script", func(t *testing.T) {
+		got := server.Get(t, loopback.ConsolePath, "Accept", "text/html,*/*;q=0.8")
+		_, script, _ := strings.Cut(string(got.Body), `<script type="module">`)
+		script, _, _ = strings.Cut(script, "</script>")
+		sum := sha256.Sum256([]byte(script))
+		policy := "default-src 'none'; script-src 'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "';"
+		if got.Code != http.StatusOK || !strings.HasPrefix(got.Header.Get("Content-Security-Policy"), policy) || !strings.Contains(script, "audit-findings") {
+			t.Errorf("%d, %v, %.300q", got.Code, got.Header, got.Body)
+		}
+		if left := regexp.MustCompile(`(?m)^@?import .*|\{\{\w+\}\}`).Find(got.Body); left != nil {
+			t.Errorf("the page still has %s", left)
+		}
 	})
 
 	t.Run("nothing else is served", func(t *testing.T) {

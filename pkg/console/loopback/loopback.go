@@ -2,7 +2,7 @@
 //
 // Nothing is passed on without one of two secrets, both of which the printed link hands to the browser.
 // Records need the key, in a header: the page keeps it in localStorage, which is private to one port.
-// The console's own files, to which a browser cannot add a header, need a cookie. Every server on
+// The console's own page, to which a browser cannot add a header, needs a cookie. Every server on
 // 127.0.0.1 may be sent that cookie, so it opens nothing else.
 package loopback
 

@@ -1,14 +1,16 @@
 /** @import { Filter, View } from '../web/lib/view.js' */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { historyQuery } from '../web/lib/answers.js';
 import { queryOf } from '../web/lib/query.js';
 import { HOUR } from '../web/lib/time.js';
 import { DEFAULT_VIEW, formatView, parseView, spanOf, withFilter } from '../web/lib/view.js';
+import { record } from './records.js';
 
 test('a view survives its URL', () => {
   /** @type {View} */
   const view = {
-    namespace: 'shop', range: { from: 1001, to: 2002 }, at: 3003, scope: 'user', search: '100% a+b', cel: 'verb == "a&b#c"',
+    overview: true, namespace: 'shop', range: { from: 1001, to: 2002 }, at: 3003, scope: 'user', search: '100% a+b', cel: 'verb == "a&b#c"',
     filters: [{ field: 'user', value: ' 张三=', negated: false }, { field: 'ns', value: '', negated: true }],
     live: true, page: 7, size: 200, record: '2026-01-31T08:00:00.123456Z_abc', tab: 'history',
   };
@@ -18,6 +20,18 @@ test('a view survives its URL', () => {
 
 test('unreadable settings get their defaults', () => {
   assert.deepEqual(parseView('?range=constructor&from=2026-02-01&to=2026-01-01&at=x&page=-1&size=7&scope=x&tab=x&toString=1'), DEFAULT_VIEW);
+});
+
+test('only a link that asks for nothing opens the overview', () => {
+  const links = ['', '?namespace=shop', '?overview=true&range=1h', '?range=24h', '?cluster=prod', '?namespace=shop&record=x'];
+  assert.deepEqual(links.map((link) => parseView(link).overview), [true, true, true, false, false, false]);
+});
+
+test('a history is of one object', () => {
+  assert.deepEqual(historyQuery(record({ objectRef: { resource: 'nodes', name: 'a' } }), '')?.terms,
+    ['cluster=global', 'objectRef.apiGroup=', 'objectRef.resource=nodes', 'objectRef.name=a', 'objectRef.namespace=']);
+  assert.ok(!historyQuery(record({ objectRef: { resource: 'namespaces', name: 'a' } }), '')?.terms.includes('objectRef.namespace='));
+  assert.equal(historyQuery(record({ verb: 'list', objectRef: { resource: 'pods' } }), ''), undefined);
 });
 
 test('a pinned range ignores the present', () => {

@@ -1,13 +1,15 @@
+/** @import { Change, Finding } from './lib/answers.js' */
 /** @import { Query } from './lib/query.js' */
 /** @import { AuditRecord } from './lib/record.js' */
 /** @import { Span } from './lib/time.js' */
+import { spanBetween } from './lib/answers.js';
 import { parseJSON } from './lib/json.js';
 import { during, narrowed, term } from './lib/query.js';
 import { fromPagedItem, justAfter, referenceTo } from './lib/record.js';
 import { DAY, SECOND } from './lib/time.js';
 import { APIError, lost, request } from './transport.js';
 
-/** @typedef {{value: string, count: number, failures: number, firstTime?: string, intervalSeconds?: number}} Group */
+/** @typedef {{value: string, count: number, failures: number, firstTime?: string, lastTime?: string, intervalSeconds?: number}} Group */
 
 /** @type {(...args: Parameters<typeof request>) => Promise<any>} */
 const getJSON = async (...args) => parseJSON(await (await request(...args)).text().catch(lost));
@@ -57,15 +59,40 @@ export async function* readAll(query, signal) {
 }
 
 /**
- * @param {string} reference
+ * Reads one page of changes, as readList does of records.
+ * @param {Query} query
+ * @param {{limit: number, next: string}} position
+ * @param {AbortSignal} signal
+ * @returns {Promise<{changes: Change[], next: string}>}
+ */
+export async function readChanges(query, { limit, next }, signal) {
+  const { items, metadata } = await getJSON('changes', query, { limit: String(limit), continue: next }, signal);
+  return { changes: items ?? [], next: metadata.continue ?? '' };
+}
+
+/**
+ * The warnings say what the rules could not see.
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<{findings: Finding[], truncated: boolean, warnings: string[]}>}
+ */
+export async function readFindings(query, signal) {
+  const response = await request('findings', query, {}, signal);
+  const { items, truncated = false } = parseJSON(await response.text().catch(lost));
+  const warnings = [...(response.headers.get('Warning') ?? '').matchAll(/299 - "((?:[^"\\]|\\.)*)"/g)].map((match) => match[1].replace(/\\(.)/g, '$1'));
+  return { findings: items ?? [], truncated, warnings: warnings.filter((text) => !text.includes('--field-selector')) };
+}
+
+/**
+ * @param {string} reference The result of referenceTo, or the name of a record.
  * @param {string} namespace
  * @param {AbortSignal} signal
  */
 export async function readRecord(reference, namespace, signal) {
-  const time = reference.split('_')[0];
-  const terms = [term('since', time), term('until', justAfter(time))];
+  const [time, hash] = reference.split('_');
+  const terms = hash ? [term('since', time), term('until', justAfter(time))] : [term('metadata.name', reference)];
   for await (const records of readAll({ namespace, terms, parameters: [] }, signal)) {
-    const found = records.find((record) => referenceTo(record) === reference);
+    const found = records.find((record) => !hash || referenceTo(record) === reference);
     if (found) return found;
   }
   return undefined;
@@ -91,11 +118,10 @@ export async function readSummary(query, by, signal) {
 export async function findNewest(query, signal) {
   const { records } = await readList(narrowed(query, 'max=1'), { limit: 1 }, signal);
   if (records.length === 0) return undefined;
-  /** @param {string} timestamp */
-  const second = (timestamp) => Math.floor(Date.parse(timestamp) / SECOND) * SECOND;
-  const to = second(records[0].requestReceivedTimestamp) + SECOND;
+  const last = records[0].requestReceivedTimestamp;
+  const { to } = spanBetween(last, last);
   const { groups } = await readSummary(during(query, { from: to - DAY, to }), 'scope', signal);
-  return { from: Math.min(to - SECOND, ...groups.flatMap(({ firstTime }) => (firstTime ? second(firstTime) : []))), to };
+  return spanBetween(groups.map(({ firstTime = last }) => firstTime).sort()[0] ?? last, last);
 }
 
 /**

@@ -1,6 +1,6 @@
 import { en } from './i18n/en.js';
 import { zh } from './i18n/zh.js';
-import { formatTime } from './lib/time.js';
+import { DAY, HOUR, MINUTE, SECOND, formatTime } from './lib/time.js';
 
 const PREFIX = 'kube-audits-';
 
@@ -39,4 +39,10 @@ export function count(value) {
 /** @param {number} time */
 export function clock(time) {
   return formatTime(time, utc);
+}
+
+/** @param {number} age In milliseconds. */
+export function ago(age) {
+  const [unit, length] = /** @type {const} */ ([['day', DAY], ['hour', HOUR], ['minute', MINUTE]]).find(([, n]) => Math.abs(age) >= n) ?? ['second', SECOND];
+  return new Intl.RelativeTimeFormat(language).format(-Math.trunc(age / length), unit);
 }

@@ -1,5 +1,5 @@
 /** @import { Filter, View } from './lib/view.js' */
-import { formatView, parseView, spanOf, withFilter } from './lib/view.js';
+import { DEFAULT_VIEW, formatView, parseView, spanOf, withFilter } from './lib/view.js';
 import { now } from './transport.js';
 
 /** @type {(() => void)[]} */
@@ -12,6 +12,14 @@ export let view = parseView(location.search);
 let askedAt = 0;
 let question = '';
 let refreshes = 0;
+let mayJump = !/[?&](?:range|from)=/.test(location.search);
+
+/** A link that names no time moves to the newest records if the default range has none. This reports true once, for such a link. */
+export function takeJump() {
+  const jump = mayJump;
+  mayJump = false;
+  return jump;
+}
 
 /** Returns the time range of the current view. */
 export function span() {
@@ -43,11 +51,22 @@ export function onChange(key, run) {
   listener();
 }
 
+/**
+ * Like onChange, but only while a page is shown, so that the other asks the server nothing.
+ * @param {'overview' | 'records'} page
+ * @param {() => unknown} key
+ * @param {(signal: AbortSignal) => unknown} run
+ */
+export function onPage(page, key, run) {
+  const shown = () => view.overview === (page === 'overview');
+  onChange(() => shown() && [key()], (signal) => shown() && run(signal));
+}
+
 /** Reads the view from the URL. */
 export function load() {
   view = parseView(location.search);
-  const { namespace, range, scope, filters, search, cel, live } = view;
-  const asked = JSON.stringify([namespace, range, scope, filters, search, cel, live]);
+  const { overview, namespace, range, scope, filters, search, cel, live } = view;
+  const asked = JSON.stringify([overview, namespace, range, scope, filters, search, cel, live]);
   if (asked !== question) [question, askedAt] = [asked, view.at || now()];
   for (const listener of listeners) listener();
 }
@@ -68,6 +87,14 @@ export function show(change, { replace = false } = {}) {
  */
 export function ask(change) {
   show({ page: 1, at: 0, ...change });
+}
+
+/**
+ * Starts afresh in the same namespace and time, at the records unless the change says otherwise.
+ * @param {Partial<View>} change
+ */
+export function openRecords(change) {
+  show({ ...DEFAULT_VIEW, namespace: view.namespace, range: view.range, size: view.size, ...change });
 }
 
 /** @param {Filter} filter */

@@ -5,6 +5,8 @@ const KEY_ITEM = 'kube-audits-key';
 const RESOURCES = {
   records: { all: 'kubernetes-audits', namespaced: 'namespace-audits' },
   summaries: { all: 'audit-summaries', namespaced: 'namespace-audit-summaries' },
+  changes: { all: 'audit-changes', namespaced: 'namespace-audit-changes' },
+  findings: { all: 'audit-findings', namespaced: 'namespace-audit-findings' },
 };
 
 /** A failed request. Its code is 0 if no whole answer came. */
@@ -27,15 +29,15 @@ export function now() {
 }
 
 /** Takes the loopback proxy's key out of the address bar, and reads the server's clock. */
-export async function connect() {
+export function connect() {
   const key = new URLSearchParams(location.hash.slice(1)).get('key');
   if (key) {
     localStorage.setItem(KEY_ITEM, key);
     history.replaceState(null, '', location.pathname + location.search);
   }
-  // If this fails, so does the first query, which says why.
-  const response = await fetch('icon.svg', { cache: 'no-store' }).catch(() => undefined);
-  const error = Date.parse(response?.headers.get('Date') ?? '') + SECOND - Date.now();
+  const served = Number(document.querySelector('meta[name=server-time]')?.getAttribute('content'));
+  const [navigation] = /** @type {PerformanceNavigationTiming[]} */ (performance.getEntriesByType('navigation'));
+  const error = Math.ceil(served + SECOND - (Date.now() - performance.now() + navigation.responseStart));
   if (Math.abs(error) > 2 * SECOND) clockError = error;
 }
 

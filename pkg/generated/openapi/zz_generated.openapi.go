@@ -3888,7 +3888,7 @@ func schema_pkg_apis_audits_v1_Console(ref common.ReferenceCallback) common.Open
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
 			SchemaProps: spec.SchemaProps{
-				Description: "Console is the web console. The only one is named main, and has only the subresource proxy, which serves its files. \"kubectl audits console\" opens it.",
+				Description: "Console is the web console. The only one is named main, and has only the subresource proxy, which serves its page. \"kubectl audits console\" opens it.",
 				Type:        []string{"object"},
 				Properties: map[string]spec.Schema{
 					"kind": {

@@ -7,6 +7,22 @@ export const en = {
   open: 'Open', close: 'Close', cancel: 'Cancel', apply: 'Apply', retry: 'Try again', copy: 'Copy', copied: 'Copied',
   localTime: 'Local time', switchZone: 'Switch between local time and UTC', switchTheme: 'Switch between light and dark',
 
+  pageNames: { overview: 'Overview', records: 'Records' },
+  cards: {
+    findings: { title: 'Findings', hint: 'The most severe first' },
+    changes: { title: 'Changes by people', hint: 'Newest first' },
+    clusters: { title: 'Clusters', hint: 'Last record' },
+  },
+  severities: { critical: 'Critical', high: 'High', medium: 'Medium', low: 'Low' },
+  outcomes: { refused: 'Refused', failed: 'Failed' },
+  /** @type {Record<string, string>} Translations of the server's descriptions of its built-in rules. */
+  rules: {},
+  /** @type {Template} */ allFindings: (total) => `Show all ${total}`,
+  moreFindings: 'There are more. Choose a shorter time range, or use kubectl audits findings.',
+  moreClusters: 'Only the clusters with the most records are listed.',
+  noFindings: { title: 'No findings', advice: 'No request in this time range matches a rule.' },
+  noChangesByPeople: { title: 'No changes by people', advice: 'Choose a longer time range, or see what controllers did under Records.' },
+
   timeRange: 'Time range', from: 'From', to: 'To', now: 'Now', live: 'Live', refresh: 'Refresh', zoomOut: 'Zoom out',
   endBeforeStart: 'The end must be later than the start.',
   presets: {
@@ -32,6 +48,8 @@ export const en = {
 
   time: 'Time', object: 'Object', success: 'Success', failure: 'Failure', showDetails: 'Show details',
   /** @type {(total: number) => string} */ records: (total) => (total === 1 ? 'record' : 'records'),
+  severalStages: 'A request counts once for each stage that was logged.', countRequests: 'Count requests',
+  /** @type {Template} */ requests: (total) => `Requests: ${total}`,
   /** @type {(size: number) => string} */ perPage: (size) => `${size} per page`,
   pages: 'Pages', pageSize: 'Records per page', previousPage: 'Previous page', nextPage: 'Next page', goToPage: 'Go to',
   /** @type {(arrived: string, kept: number) => string} */
@@ -56,15 +74,9 @@ export const en = {
   whyNoBody: (level) => `This event has level ${level}. The audit policy keeps request bodies from level Request, and response bodies at RequestResponse.`,
   /** @type {Template} */ allLines: (total) => `Show all ${total} lines`,
 
-  historyHint: 'Changes to this object. Denied and dry-run requests are left out.',
+  historyHint: 'Changes to this object. Denied requests, dry runs and status updates are left out.',
   skipToRecord: 'Skip to the time of this record', laterLeftOut: 'So are changes later than this record.',
   olderChanges: 'Load older changes',
-  afterGap: 'This also includes the effect of the earlier requests whose result was not kept.',
-  changes: {
-    created: '', changed: '', unchanged: 'No visible change.', deleted: 'Deletion was accepted.',
-    earliest: 'The object after this request. No earlier state is loaded to compare it with.',
-    requestOnly: 'The resulting object was not kept. This is what was sent.', noBody: 'No body was kept, so the change is unknown.',
-  },
 
   loading: 'Loading…', slow: 'A shorter time range or more filters will answer sooner.',
   emptyRange: 'No records in this time range', jumpToNewest: 'Jump to the newest records',

@@ -1,3 +1,5 @@
+import { rules } from './zh-rules.js';
+
 /** @type {typeof import('./en.js').en} */
 export const zh = {
   allClusters: '所有集群',
@@ -5,6 +7,21 @@ export const zh = {
   namespaceHint: '如果只有某个命名空间的权限，请输入其名称。',
   open: '打开', close: '关闭', cancel: '取消', apply: '应用', retry: '重试', copy: '复制', copied: '已复制',
   localTime: '本地时间', switchZone: '切换本地时间与 UTC', switchTheme: '切换浅色与深色',
+
+  pageNames: { overview: '总览', records: '审计记录' },
+  cards: {
+    findings: { title: '可疑行为', hint: '最严重的在前' },
+    changes: { title: '人员变更', hint: '最新的在前' },
+    clusters: { title: '集群', hint: '最近一条记录' },
+  },
+  severities: { critical: '严重', high: '高', medium: '中', low: '低' },
+  outcomes: { refused: '被拒绝', failed: '失败' },
+  rules,
+  allFindings: (total) => `显示全部 ${total} 项`,
+  moreFindings: '还有更多。请缩短时间范围，或使用 kubectl audits findings。',
+  moreClusters: '仅列出记录最多的集群。',
+  noFindings: { title: '未发现可疑行为', advice: '此时间范围内没有请求命中规则。' },
+  noChangesByPeople: { title: '没有人员变更', advice: '请扩大时间范围，或在“审计记录”中查看控制器的操作。' },
 
   timeRange: '时间范围', from: '开始', to: '结束', now: '现在', live: '实时', refresh: '刷新', zoomOut: '扩大时间范围',
   endBeforeStart: '结束时间必须晚于开始时间。',
@@ -31,6 +48,8 @@ export const zh = {
 
   time: '时间', object: '操作对象', success: '成功', failure: '失败', showDetails: '查看详情',
   records: () => '条记录',
+  severalStages: '同一请求每记录一个阶段就计一次。', countRequests: '按请求计数',
+  requests: (total) => `共 ${total} 个请求`,
   perPage: (size) => `${size} 条/页`,
   pages: '分页', pageSize: '每页条数', previousPage: '上一页', nextPage: '下一页', goToPage: '跳至',
   following: (arrived, kept) => `实时：新增 ${arrived} 条，屏幕上保留最后到达的 ${kept} 条。`,
@@ -53,15 +72,9 @@ export const zh = {
   whyNoBody: (level) => `此事件的级别为 ${level}。审计策略从 Request 级别起保留请求体，在 RequestResponse 级别保留响应体。`,
   allLines: (total) => `显示全部 ${total} 行`,
 
-  historyHint: '此对象的成功变更，最新的在前。不含被拒绝的请求和试运行（dry-run）请求。',
+  historyHint: '此对象的成功变更，最新的在前。不含被拒绝的请求、试运行（dry-run）和状态更新。',
   skipToRecord: '跳到此记录的时间', laterLeftOut: '也不含晚于此记录的变更。',
   olderChanges: '加载更早的变更',
-  afterGap: '此差异也包含之前未保留结果的请求所做的修改。',
-  changes: {
-    created: '', changed: '', unchanged: '没有可见的变化。', deleted: '删除请求已被接受。',
-    earliest: '这是请求完成后的对象。没有已加载的更早状态可供比较。',
-    requestOnly: '未保留变更后的对象，以下是请求的内容。', noBody: '未保留内容，无法得知具体变更。',
-  },
 
   loading: '正在加载…', slow: '缩短时间范围或增加筛选条件可以更快得到结果。',
   emptyRange: '此时间范围内没有记录', jumpToNewest: '跳转到最新的记录',

@@ -8,6 +8,7 @@ import { PRESETS, iso } from './time.js';
 /**
  * Everything that the screen shows, as the URL holds it.
  * @typedef {object} View
+ * @property {boolean} overview Shows the overview, and not the records.
  * @property {string} namespace Confines the console to the resources of one namespace.
  * @property {Preset | Span} range
  * @property {number} at The end of a preset range, once the viewer has turned a page. Otherwise 0.
@@ -28,7 +29,7 @@ export const PAGE_SIZES = [20, 50, 100, 200];
 
 /** @type {View} */
 export const DEFAULT_VIEW = {
-  namespace: '', range: '24h', at: 0, scope: 'all', filters: [], search: '', cel: '',
+  overview: false, namespace: '', range: '24h', at: 0, scope: 'all', filters: [], search: '', cel: '',
   live: false, page: 1, size: 50, record: '', tab: 'overview',
 };
 
@@ -45,9 +46,12 @@ export function parseView(query) {
   const oneOf = (name, values) => values.find((value) => String(value) === text(name));
   const span = { from: Date.parse(text('from')), to: Date.parse(text('to')) };
   const presets = /** @type {Preset[]} */ (Object.keys(PRESETS));
+  // A link that asks for anything is one to records.
+  const overview = text('overview') === 'true' || [...parameters.keys()].every((name) => name === 'namespace');
   return {
+    overview,
     namespace: text('namespace'),
-    range: span.from < span.to ? span : (oneOf('range', presets) ?? DEFAULT_VIEW.range),
+    range: span.from < span.to ? span : (oneOf('range', presets) ?? (overview ? '7d' : DEFAULT_VIEW.range)),
     at: Date.parse(text('at')) || 0,
     scope: oneOf('scope', SCOPES) ?? DEFAULT_VIEW.scope,
     filters: [...parameters].flatMap(parseFilter),

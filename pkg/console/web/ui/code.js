@@ -1,8 +1,9 @@
-/** @import { DiffLine } from '../lib/diff.js' */
 import { yamlLines } from '../lib/yaml.js';
 import { bodyFormat, count, store, t } from '../preferences.js';
 import { button, choices, fill, h, refill } from './dom.js';
 import { messageOf } from './notice.js';
+
+/** @typedef {{sign: ' ' | '-' | '+' | '…', text: string}} CodeLine The sign … starts a part of a diff, and its text is the path. */
 
 const FORMATS = /** @type {const} */ (['YAML', 'JSON']);
 const KEY = /^([\s-]*)([\w./-]+|"[^"]*")(:(?: .*)?)$/;
@@ -46,7 +47,7 @@ function copyButton(text) {
 }
 
 /**
- * @param {DiffLine[]} lines
+ * @param {CodeLine[]} lines
  * @param {number} limit How many are shown until the viewer asks for all.
  */
 export function codeBlock(lines, limit) {
@@ -56,7 +57,7 @@ export function codeBlock(lines, limit) {
   return block;
 }
 
-/** @param {DiffLine} line */
+/** @param {CodeLine} line */
 function codeLine({ sign, text }) {
   const match = KEY.exec(text);
   return h('div', { class: CLASSES[sign], 'data-sign': sign }, match ? [match[1], h('span', { class: 'key' }, match[2]), match[3]] : text);

@@ -1,6 +1,6 @@
 /** @import { AuditRecord } from '../lib/record.js' */
 import { readRecord } from '../api.js';
-import { BODIES_DROPPED, REDACTED, objectName, toEvent } from '../lib/record.js';
+import { BODIES_DROPPED, REDACTED, objectName, referenceTo, toEvent } from '../lib/record.js';
 import { TABS } from '../lib/view.js';
 import { t } from '../preferences.js';
 import { onChange, show, view } from '../state.js';
@@ -24,8 +24,10 @@ export function detailPanel() {
 
   /** @type {AuditRecord | undefined} */
   let record;
+  let readIn = view.namespace;
   onChange(() => [view.record, view.namespace], () => {
-    record = undefined;
+    if (record && (referenceTo(record) !== view.record || readIn !== view.namespace)) record = undefined;
+    readIn = view.namespace;
     panel.hidden = !view.record;
     fill(title, t.details);
     panel.focus();
@@ -35,6 +37,8 @@ export function detailPanel() {
     return view.record && loadInto(content, signal, async () => {
       record ??= await readRecord(view.record, view.namespace, signal);
       if (!record) return notice(t.recordGone);
+      // The table knows its rows by their references, and not by their names.
+      if (referenceTo(record) !== view.record) return void show({ record: referenceTo(record) }, { replace: true });
       fill(title, verbBadge(record.verb), h('span', { class: 'cut' }, heading(record)));
       return tabContent(record, signal);
     });

@@ -1,6 +1,6 @@
 import { language, store, t, theme, utc } from '../preferences.js';
-import { ask, onChange, view } from '../state.js';
-import { button, fill, form, h } from './dom.js';
+import { ask, onChange, openRecords, view } from '../state.js';
+import { button, choices, fill, form, h, refill } from './dom.js';
 import { icon } from './icons.js';
 import { menu } from './menu.js';
 
@@ -8,12 +8,21 @@ export function header() {
   document.documentElement.dataset.theme = theme();
   const english = language === 'en';
   return h('header', { class: 'top' },
-    h('h1', {}, h('img', { src: 'icon.svg', alt: '' }), h('span', {}, 'kube-audits')),
+    h('h1', {}, h('img', { src: document.querySelector('link[rel=icon]')?.getAttribute('href') ?? '', alt: '' }), h('span', {}, 'kube-audits')),
+    pageTabs(),
     namespaceMenu(),
     h('div', { class: 'actions' },
       button(utc ? 'UTC' : t.localTime, () => reloadWith('zone', utc ? 'local' : 'utc'), { id: 'zone', class: 'button quiet', title: t.switchZone }),
       button(english ? '中文' : 'English', () => reloadWith('language', english ? 'zh' : 'en'), { id: 'language', class: 'button quiet' }),
       button(icon('theme'), switchTheme, { id: 'theme', class: 'button quiet square', title: t.switchTheme })));
+}
+
+function pageTabs() {
+  const tabs = h('nav', { id: 'pages', class: 'tabs' });
+  onChange(() => view.overview, () => refill(tabs, choices(/** @type {const} */ (['overview', 'records']), {
+    chosen: view.overview ? 'overview' : 'records', label: (page) => t.pageNames[page], choose: (page) => openRecords({ overview: page === 'overview' }),
+  })));
+  return tabs;
 }
 
 /** @type {typeof store} */

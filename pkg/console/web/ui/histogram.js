@@ -3,7 +3,7 @@ import { readSummary } from '../api.js';
 import { during, queryOf } from '../lib/query.js';
 import { MINUTE, SECOND, ticks } from '../lib/time.js';
 import { count, t, utc } from '../preferences.js';
-import { onChange, resultKey, span, view } from '../state.js';
+import { onPage, resultKey, span, view } from '../state.js';
 import { now } from '../transport.js';
 import { brush } from './brush.js';
 import { fill, h } from './dom.js';
@@ -32,7 +32,7 @@ export function histogram() {
     card.ariaBusy = 'false';
     if (view.live) setTimeout(() => signal.aborted || load(signal), LIVE_REFRESH);
   };
-  onChange(resultKey, (signal) => {
+  onPage('records', resultKey, (signal) => {
     card.ariaBusy = 'true';
     return load(signal);
   });

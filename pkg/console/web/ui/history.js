@@ -1,23 +1,25 @@
-/** @import { Change } from '../lib/history.js' */
+/** @import { Change } from '../lib/answers.js' */
 /** @import { AuditRecord } from '../lib/record.js' */
+/** @import { CodeLine } from './code.js' */
 /** @import { Child } from './dom.js' */
-import { readList } from '../api.js';
-import { changesOf, historyQuery } from '../lib/history.js';
+import { readChanges } from '../api.js';
+import { historyQuery } from '../lib/answers.js';
 import { narrowed, term } from '../lib/query.js';
-import { REDACTED, justAfter, referenceTo } from '../lib/record.js';
+import { justAfter } from '../lib/record.js';
+import { yamlLines } from '../lib/yaml.js';
 import { clock, t } from '../preferences.js';
 import { show, view } from '../state.js';
 import { codeBlock } from './code.js';
 import { button, fill, h } from './dom.js';
 import { loadInto, notice } from './notice.js';
-import { userLabel, verbBadge } from './table.js';
+import { actorLabel, verbBadge } from './table.js';
 
-const PAGE_RECORDS = 50;
+const PAGE_CHANGES = 50;
 /** With so many later changes, the viewer is offered to skip them. */
 const FAR_BACK = 10;
 
 /**
- * Lists the changes of a record's target over all stored time, newest first.
+ * Lists the changes of a record's target over all stored time, newest first, as the server tells them.
  * @param {AuditRecord} record
  * @param {AbortSignal} signal
  * @param {string[]} bounds Terms that leave out later changes.
@@ -28,17 +30,16 @@ export async function objectHistory(record, signal, bounds = []) {
   if (!query) return notice(t.noObject);
   const list = h('ol', { class: 'history' });
   const footer = h('div');
-  /** @type {AuditRecord[]} */
-  const records = [];
+  /** @type {Change[]} */
+  const changes = [];
   /**
    * @param {string} next
    * @returns {Promise<Child>} What goes below the list.
    */
   const readMore = async (next) => {
-    const page = await readList(narrowed(query, 'since=0', ...bounds), { limit: PAGE_RECORDS, next }, signal);
-    records.push(...page.records);
-    const changes = changesOf(records);
-    fill(list, changes.map(entry));
+    const page = await readChanges(narrowed(query, 'since=0', ...bounds), { limit: PAGE_CHANGES, next }, signal);
+    changes.push(...page.changes);
+    list.append(...page.changes.map((change) => entry(change, record)));
     if (page.next) return button(t.olderChanges, () => loadInto(footer, signal, () => readMore(page.next)));
     return changes.length === 0 && notice(t.noChanges);
   };
@@ -47,25 +48,35 @@ export async function objectHistory(record, signal, bounds = []) {
   const element = h('div');
   const time = record.requestReceivedTimestamp;
   const skip = () => loadInto(element, signal, () => objectHistory(record, signal, [term('until', justAfter(time))]));
-  const farBack = records.filter((other) => other.requestReceivedTimestamp > time).length >= FAR_BACK;
+  const farBack = changes.filter((other) => other.requestReceivedTimestamp > time).length >= FAR_BACK;
   fill(element, h('div', { class: 'toolbar' },
     h('p', { class: 'hint' }, t.historyHint, bounds.length > 0 && ` ${t.laterLeftOut}`),
     farBack && button(t.skipToRecord, skip, { class: 'button small' })), list, footer);
   return element;
 }
 
-/** @param {Change} change */
-function entry({ record, kind, lines, afterGap }) {
-  const reference = referenceTo(record);
-  const { subresource } = record.objectRef ?? {};
-  const actedAs = record.impersonatedUser?.username;
-  const notes = [t.changes[kind], afterGap && t.afterGap, kind === 'unchanged' && record.annotations?.[REDACTED] && t.redacted];
-  return h('li', { 'aria-current': String(reference === view.record), 'data-kind': kind },
+/**
+ * @param {Change} change
+ * @param {AuditRecord} opened
+ */
+function entry(change, opened) {
+  const { metadata: { name }, diff = '', notes = [], request } = change;
+  const lines = request ? yamlLines(request).map((text) => diffLine(`  ${text}`)) : diff.split('\n').filter(Boolean).map(diffLine);
+  return h('li', { 'aria-current': String(name === opened.metadata?.name) },
     h('header', {},
-      verbBadge(record.verb), subresource && h('span', { class: 'tag' }, subresource),
-      h('b', { class: 'cut', title: record.user.username }, userLabel(record.user.username), actedAs && ` → ${actedAs}`),
-      button(clock(Date.parse(record.requestReceivedTimestamp)), () => show({ record: reference, tab: 'overview' }),
+      verbBadge(change.verb), h('b', { class: 'cut', title: change.user.username }, actorLabel(change)),
+      button(clock(Date.parse(change.requestReceivedTimestamp)), () => show({ record: name, tab: 'overview' }),
         { class: 'value muted number', title: t.showDetails })),
-    notes.map((note) => note && h('p', { class: 'hint' }, note)),
-    lines.length > 0 && codeBlock(lines, kind === 'changed' ? 200 : 16));
+    h('p', { class: 'summary', lang: 'en' }, change.summary),
+    notes.map((note) => h('p', { class: 'hint', lang: 'en' }, note)),
+    lines.length > 0 && codeBlock(lines, diff.startsWith('@@') ? 200 : 16));
+}
+
+/**
+ * @param {string} line
+ * @returns {CodeLine}
+ */
+function diffLine([first, , ...rest]) {
+  const text = rest.join('');
+  return first === '@' ? { sign: '…', text: text.trim() } : { sign: first === '+' || first === '-' ? first : ' ', text };
 }

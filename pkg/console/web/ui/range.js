@@ -9,17 +9,18 @@ import { menu } from './menu.js';
 
 export function rangeControls() {
   const trigger = h('button', { id: 'range', class: 'button', title: t.timeRange });
-  const live = button([h('span', { class: 'dot' }), t.live], () => ask({ live: !view.live }), { id: 'live' });
-  onChange(() => [view.range, view.at, view.live], () => {
-    fill(trigger, icon('clock'), h('span', { class: 'cut' }, rangeLabel()), icon('down'));
-    live.setAttribute('aria-pressed', String(view.live));
-  });
+  onChange(() => [view.range, view.at, view.live], () => fill(trigger, icon('clock'), h('span', { class: 'cut' }, rangeLabel()), icon('down')));
   return [
     menu(trigger, rangeChoices),
     button(icon('zoomOut'), zoomOut, { class: 'button square', title: t.zoomOut }),
     button(icon('refresh'), refresh, { id: 'refresh', class: 'button square', title: t.refresh }),
-    live,
   ];
+}
+
+export function liveButton() {
+  const live = button([h('span', { class: 'dot' }), t.live], () => ask({ live: !view.live }), { id: 'live' });
+  onChange(() => view.live, () => live.setAttribute('aria-pressed', String(view.live)));
+  return live;
 }
 
 /** @param {Preset | Span} range */

@@ -1,7 +1,7 @@
 import { findNewest, readPage } from '../api.js';
-import { queryOf } from '../lib/query.js';
+import { during, queryOf } from '../lib/query.js';
 import { clock, count, t } from '../preferences.js';
-import { onChange, resultKey, show, span, view } from '../state.js';
+import { onChange, onPage, resultKey, show, span, takeJump, view } from '../state.js';
 import { tail } from '../tail.js';
 import { APIError } from '../transport.js';
 import { button, fill, h, refill } from './dom.js';
@@ -11,21 +11,21 @@ import { failure, loadInto, loading, messageOf, notice } from './notice.js';
 import { pager } from './pager.js';
 import { setRange } from './range.js';
 import { showIfCELError } from './search.js';
+import { noteStages } from './stages.js';
 import { row, table } from './table.js';
 
 const LIVE_ROWS = 500;
 
 const summary = h('div', { id: 'total', role: 'status' });
+const stages = h('div', { id: 'stages', class: 'hint' });
 const pages = h('div');
 const body = h('div', { class: 'rows' });
 
-/** A link that names no time moves to the newest records if the default range has none. */
-let mayJump = !/[?&](?:range|from)=/.test(location.search);
-
 export function results() {
-  const card = h('section', { id: 'results', class: 'card results' }, h('header', {}, summary, pages), body);
+  const card = h('section', { id: 'results', class: 'card results' }, h('header', {}, summary, stages, pages), body);
   fill(body, loading());
-  onChange(() => [resultKey(), view.page, view.size], async (signal) => {
+  onPage('records', resultKey, (signal) => (view.live ? fill(stages) : noteStages(stages, during(queryOf(view), span()), signal)));
+  onPage('records', () => [resultKey(), view.page, view.size], async (signal) => {
     card.ariaBusy = String(!view.live);
     await (view.live ? showLive(signal) : showPage(signal)).catch((error) => signal.aborted || showFailure(error));
     if (!signal.aborted) card.ariaBusy = 'false';
@@ -40,8 +40,7 @@ export function results() {
 async function showPage(signal) {
   const query = queryOf(view);
   const { records, total } = await readPage(query, span(), view, signal);
-  const jump = mayJump;
-  mayJump = false;
+  const jump = takeJump();
   if (total > 0 && records.length === 0) return show({ page: Math.ceil(total / view.size) }, { replace: true });
   fill(summary, h('b', {}, count(total)), ` ${t.records(total)}`);
   refill(pages, total > 0 && pager(total));

@@ -74,6 +74,14 @@ export function userLabel(username = '') {
   return username.startsWith(prefix) ? [h('span', { class: 'tag' }, 'SA'), ' ', username.slice(prefix.length)] : username;
 }
 
+/**
+ * Names who made a request, and as whom.
+ * @param {Pick<AuditRecord, 'user' | 'impersonatedUser'>} request
+ */
+export function actorLabel({ user, impersonatedUser }) {
+  return [userLabel(user.username), impersonatedUser && ` → ${impersonatedUser.username}`];
+}
+
 /** @param {string} verb */
 export function verbBadge(verb) {
   return h('span', { class: 'badge', 'data-verb': verb }, verb);
