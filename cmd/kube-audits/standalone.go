@@ -85,9 +85,9 @@ kube-audits is ready at %s. Ctrl-C stops it. The web console is at this private 
 In another terminal, try:
 
   export KUBECONFIG=%s
-  kubectl get kubernetes-audits
+  kubectl get audit-changes --field-selector scope=user
+  kubectl get audit-findings
   kubectl get kubernetes-audits --field-selector verb=delete -o wide
-  kubectl get audit-summaries --field-selector by=user.username
 
 `, config.Host, console.URL(nil), shellQuote(server.KubeconfigPath()))
 	return nil

@@ -10,6 +10,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/generated/clientset/versioned/fake"
+	typedfake "kubeaudits.io/kube-audits/pkg/generated/clientset/versioned/typed/audits/v1/fake"
 )
 
 // New returns a fake clientset that holds the objects, and panics where Add would fail.
@@ -22,6 +23,11 @@ func New(objects ...runtime.Object) *fake.Clientset {
 		panic(err)
 	}
 	return client
+}
+
+// AuditsV1 is client.AuditsV1() with the methods for changes and findings, which that interface lacks.
+func AuditsV1(client *fake.Clientset) *typedfake.FakeAuditsV1 {
+	return &typedfake.FakeAuditsV1{Fake: &client.Fake}
 }
 
 // Add stores records, summaries, changes, findings or lists of them, and sends them to open watches.

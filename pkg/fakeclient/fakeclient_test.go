@@ -72,3 +72,18 @@ func TestAddRefuses(t *testing.T) {
 		}
 	}
 }
+
+func TestChangesAndFindings(t *testing.T) {
+	whole, own, all := metav1.ObjectMeta{Name: "one"}, metav1.ObjectMeta{Name: "one", Namespace: "shop"}, metav1.ListOptions{}
+	client := fakeclient.AuditsV1(fakeclient.New(&auditsv1.AuditChange{ObjectMeta: whole}, &auditsv1.NamespaceAuditChange{ObjectMeta: own},
+		&auditsv1.AuditFinding{ObjectMeta: whole}, &auditsv1.NamespaceAuditFinding{ObjectMeta: own}))
+	wantOne := func(list runtime.Object, err error) {
+		if err != nil || meta.LenList(list) != 1 {
+			t.Errorf("got %+v and %v, want one item", list, err)
+		}
+	}
+	wantOne(client.AuditChanges().List(t.Context(), all))
+	wantOne(client.NamespaceAuditChanges("shop").List(t.Context(), all))
+	wantOne(client.AuditFindings().List(t.Context(), all))
+	wantOne(client.NamespaceAuditFindings("shop").List(t.Context(), all))
+}

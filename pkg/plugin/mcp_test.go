@@ -55,7 +55,7 @@ func (b *bench) testMCP(t *testing.T) {
 		{whole, "search", `"record":"` + strings.TrimSpace(record) + `"`, `"response":"{\"a\":\"ignore�`, false},
 		{whole, "search", `"user":"--server=x"`, "No records match", false},
 		{whole, "changes", `"diff":true`, `"change":"created pod a/w"`, false},
-		{whole, "history", `"object":"po/w"`, `"action":"created"`, false},
+		{whole, "history", `"object":"po/w"`, `+ a: \"ignore� `, false},
 		{whole, "top", `"by":["user"],"limit":1`, `"rows":[{"failed":0,"requests":120,"user.username":"busy"}]`, false},
 		{whole, "findings", `"people":true`, `"rule":"pod-exec"`, false},
 		{whole, "rbac", `"user":"eve"`, `pods/exec`, false},

@@ -2,6 +2,8 @@ package mcpserver
 
 import (
 	"fmt"
+	"regexp"
+	"strconv"
 	"strings"
 	"unicode"
 
@@ -26,6 +28,9 @@ type row map[string]any
 // block is a text of several lines, such as a diff.
 type block string
 
+// manifest is a block that is of no use unless it is whole.
+type manifest block
+
 type answer struct {
 	Warning string `json:"warning"`
 	// Cut says what was left out, if anything was.
@@ -38,9 +43,12 @@ type answer struct {
 
 func newAnswer(rows []row, limit int, notes []string) *answer {
 	a := &answer{Warning: dataWarning}
+	more := len(rows) > limit
 	for _, note := range notes {
-		// The commands' words on limits are for a terminal, and count the one extra row that tells of a cut.
-		if note, _ = clean(note, maxNoteLength); note != "" && !strings.Contains(note, "--limit") && !strings.Contains(note, "max in --field-selector") {
+		// The commands' words on a cut are for a terminal, and count the one extra row that was asked for.
+		if strings.Contains(note, "--limit") || strings.Contains(note, "max in --field-selector") {
+			more = true
+		} else if note, _ = clean(note, maxNoteLength); note != "" {
 			a.Data.Notes = append(a.Data.Notes, note)
 		}
 	}
@@ -56,7 +64,7 @@ func newAnswer(rows []row, limit int, notes []string) *answer {
 	}
 	if n := len(a.Data.Rows); n < min(limit, len(rows)) {
 		a.Cut = append(a.Cut, fmt.Sprintf("Only the first %d rows fit in an answer. Narrow the question to see the others.", n))
-	} else if n < len(rows) {
+	} else if more {
 		a.Cut = append(a.Cut, fmt.Sprintf("Only the first %d rows are here, and there are more. Narrow the question, or raise limit up to %d.", n, maxRows))
 	}
 	if shortened {
@@ -79,6 +87,8 @@ func (r row) clean() (shortened bool) {
 			r[key], short = clean(strings.ReplaceAll(text, "\n", " "), maxTextLength)
 		case block:
 			r[key], short = clean(string(text), maxBlockLength)
+		case manifest:
+			r[key], short = clean(string(text), maxAnswerBytes/2)
 		}
 		if shortened = shortened || short; r[key] == "" {
 			delete(r, key)
@@ -89,12 +99,25 @@ func (r row) clean() (shortened bool) {
 
 const cutMark = "[cut]"
 
+// escape is how diffs and notes spell invisible characters. A model can read that as well as the character.
+var escape = regexp.MustCompile(`\\u[0-9A-Fa-f]{4}|\\U[0-9A-Fa-f]{8}`)
+
+func isInvisible(r rune) bool {
+	return r != '\n' && (!unicode.IsGraphic(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point))
+}
+
 // clean strips what a model would read and a person would not see, and reports whether it had to
 // shorten the rest. A mark takes the place of what was stripped, so that a name cannot pass for another.
 func clean(text string, longest int) (string, bool) {
+	text = escape.ReplaceAllStringFunc(text, func(spelt string) string {
+		if r, _, _, err := strconv.UnquoteChar(spelt, 0); err != nil || isInvisible(r) {
+			return string(unicode.ReplacementChar)
+		}
+		return spelt
+	})
 	var out []rune
 	for _, r := range text {
-		if r != '\n' && (!unicode.IsGraphic(r) || unicode.In(r, unicode.Variation_Selector, unicode.Other_Default_Ignorable_Code_Point)) {
+		if isInvisible(r) {
 			r = unicode.ReplacementChar
 		}
 		if r == unicode.ReplacementChar && len(out) > 0 && out[len(out)-1] == r {

@@ -117,7 +117,7 @@ func groupRows(_ topInput, list auditsv1.AuditSummaryList) (rows []row) {
 
 func roleRows(_ rbacInput, list struct{ Items []runtime.RawExtension }) (rows []row) {
 	for _, item := range list.Items {
-		rows = append(rows, row{"manifest": body(&item)})
+		rows = append(rows, row{"manifest": manifest(body(&item))})
 	}
 	return rows
 }
