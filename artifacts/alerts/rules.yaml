@@ -31,7 +31,32 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: "{{ $labels.instance }} cannot use ClickHouse."
-            description: Queries fail and events go to the spool. The server's log gives the cause.
+            description: Events go to the spool, and queries fail or lack them. The server's log gives the cause.
+
+        - alert: KubeAuditsDataLost
+          expr: kube_audits_clickhouse_lost == 1
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.instance }} finds that ClickHouse has lost records, or is another one."
+            description: Restore the database or correct the DSN. The server's log says how to go on without those records.
+
+        - alert: KubeAuditsDiskFilling
+          expr: >-
+            predict_linear(kube_audits_disk_free_bytes[1d], 4 * 86400) < 0
+            and kube_audits_disk_free_bytes / kube_audits_disk_size_bytes < 0.4
+          for: 1h
+          labels: {severity: warning}
+          annotations:
+            summary: The disk {{ $labels.disk }} of {{ $labels.instance }} will be full within four days.
+            description: Enlarge it, or set --routine-retention, --retention or --retention-size.
+
+        - alert: KubeAuditsDiskNearlyFull
+          expr: kube_audits_disk_free_bytes / kube_audits_disk_size_bytes < 0.1
+          for: 5m
+          labels: {severity: critical}
+          annotations:
+            summary: The disk {{ $labels.disk }} of {{ $labels.instance }} has {{ $value | humanizePercentage }} left.
+            description: When ClickHouse's and the spool's disks are full, events are refused.
 
         - alert: KubeAuditsSpoolGrowing
           expr: kube_audits_spool_age_seconds > 300 and delta(kube_audits_spool_bytes[5m]) > 0
@@ -80,3 +105,19 @@ spec:
           annotations:
             summary: "{{ $labels.operation }} keeps failing in ClickHouse: {{ $labels.reason }}."
             description: The server's log has ClickHouse's own messages.
+
+        - alert: KubeAuditsConfigInvalid
+          expr: kube_audits_config_file_valid == 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} has refused an edit of its {{ $labels.flag }}."
+            description: The last good content is in use, and a restart would fail. The server's log gives the error.
+
+        - alert: KubeAuditsFindingsNotSent
+          expr: increase(kube_audits_alert_failures_total[5m]) > 0
+          for: 10m
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} cannot send findings to Alertmanager."
+            description: They are sent when it works again. The server's log gives the cause.

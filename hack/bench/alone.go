@@ -1,17 +1,11 @@
 package main
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"slices"
-	"sync"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // These measures have targets of their own, and no counterpart on the peer.
@@ -59,80 +53,15 @@ func (b *bench) deepPage(ctx context.Context) error {
 	return nil
 }
 
-func (b *bench) export(ctx context.Context) error {
-	want, got := min(b.week.events, 1_000_000), 0
-	start := time.Now()
-	memory, err := b.ours.peakMemory(func() error {
-		for token := ""; ; {
-			page, err := b.list(ctx, fmt.Sprintf("%s?fieldSelector=since=0,max=%d&continue=%s", listPath, want, token))
-			if got, token = got+len(page.Items), page.Metadata.Continue; err != nil || token == "" {
-				return err
-			}
-		}
-	})
-	if err != nil || got != want {
-		return errors.Join(fmt.Errorf("exported %d of %d records", got, want), err)
-	}
-	printMemory(fmt.Sprintf("Peak memory exporting %d records in %.0f s, MB", want, time.Since(start).Seconds()), memory, "")
-	return nil
-}
+var pointNames = []string{"first page", "get by name", "continue page"}
 
-// underLoad has clients ask all kinds of questions without pause, while a webhook posts.
-func (b *bench) underLoad(ctx context.Context) error {
-	const clients, rate, webhookBatch, length = 32, 4000, 400, 30 * time.Second
-	live := period{start: b.week.end(), length: length, events: rate * int(length.Seconds())}
-	var (
-		mutex          sync.Mutex
-		queries, posts []time.Duration
-	)
-	note := func(times *[]time.Duration, start time.Time) {
-		mutex.Lock()
-		defer mutex.Unlock()
-		*times = append(*times, time.Since(start))
-	}
-	group, running := errgroup.WithContext(ctx)
-	began := time.Now()
-	for client := range uint64(clients) {
-		group.Go(func() (err error) {
-			for random := rand.New(rand.NewPCG(b.world.seed, client)); err == nil && time.Since(began) < length; {
-				q, start := pick(random, kinds()).ask(b.world, b.week, random), time.Now()
-				q.end = live.end()
-				_, err = b.ours.query(running, q)
-				note(&queries, start)
-			}
-			return err
-		})
-	}
-	for from := 0; from < live.events && running.Err() == nil; from += webhookBatch {
-		time.Sleep(time.Until(began.Add(time.Duration(from) * time.Second / rate)))
-		group.Go(func() error {
-			items := bytes.ReplaceAll(bytes.TrimSpace(b.world.appendEvents(nil, live, from, webhookBatch)), []byte("\n"), []byte(","))
-			defer note(&posts, time.Now())
-			return b.ours.ingest(running, slices.Concat([]byte(`{"kind":"EventList","apiVersion":"audit.k8s.io/v1","metadata":{},"items":[`), items, []byte("]}")))
-		})
-	}
-	if err := group.Wait(); err != nil {
-		return err
-	} else if err := expectCount(ctx, b.ours, live); err != nil {
-		return err
-	}
-	for _, row := range []struct {
-		name  string
-		times []time.Duration
-	}{{"queries by 32 clients", queries}, {"webhook posts beside them, 4,000 events/s", posts}} {
-		printRow(fmt.Sprintf("%d %s, ms", len(row.times), row.name),
-			fmt.Sprintf("p50 %.0f, p99 %.0f", percentile(row.times, 50), percentile(row.times, 99)), "", "", "no errors, nothing lost: met")
-	}
-	return nil
-}
-
-// pointReads times a first page, a get by name and a continue page, anywhere in the given weeks.
-func (b *bench) pointReads(ctx context.Context, weeks int) ([]float64, error) {
+// pointReads times the pointNames: a first page at the end of a period, and the others anywhere in it.
+func (b *bench) pointReads(ctx context.Context, p period) ([]float64, error) {
 	path := func(back time.Duration) string {
-		until := b.week.end().Add(-time.Duration(b.random.Int64N(int64(back))))
+		until := p.end().Add(-time.Duration(b.random.Int64N(int64(back))))
 		return fmt.Sprintf("%s?limit=%d&fieldSelector=since=0,until=%d", listPath, pageSize, until.Unix())
 	}
-	anywhere := time.Duration(weeks)*b.week.length - 12*time.Hour
+	anywhere := p.length - time.Hour
 	var medians []float64
 	for _, next := range []func() (string, error){
 		func() (string, error) { return path(time.Hour), nil },
@@ -163,29 +92,57 @@ func (b *bench) growth(ctx context.Context) error {
 	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
-	before, err := b.pointReads(ctx, 1)
+	before, err := b.pointReads(ctx, b.week)
 	if err != nil {
 		return err
 	}
-	var rate float64
-	for back := b.weeks - 1; back > 0; back-- {
+	history := b.week
+	for range b.weeks - 1 {
 		earlier := b.week
-		earlier.start = earlier.start.Add(-time.Duration(back) * earlier.length)
-		if rate, _, err = b.load(ctx, b.ours, earlier); err != nil {
+		earlier.start = history.start.Add(-earlier.length)
+		if _, _, err = b.load(ctx, b.ours, earlier); err != nil {
 			return err
 		}
+		history.start, history.length = earlier.start, history.length+earlier.length
 	}
 	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
-	after, err := b.pointReads(ctx, b.weeks)
-	if err != nil {
+	after, err := b.pointReads(ctx, history)
+	for i := range after {
+		printAgainstItself(fmt.Sprintf("At %d times the history: %s, ms", b.weeks, pointNames[i]), after[i], "before", before[i], atMost(1.5))
+	}
+	return err
+}
+
+// denseDay compares the week's last day with a later one that has ten times its events. Both are merged.
+func (b *bench) denseDay(ctx context.Context) error {
+	const day = 24 * time.Hour
+	usual := period{start: b.week.end().Add(-day), length: day}
+	dense := period{start: b.week.end().Add(7 * day), length: day, events: 10 * b.week.events / 7}
+	if _, _, err := b.load(ctx, b.ours, dense); err != nil {
+		return err
+	} else if err := errors.Join(b.ours.merge(ctx), b.ours.awaitQuiet(ctx, briefQuiet)); err != nil {
 		return err
 	}
-	prefix := fmt.Sprintf("At %d times the data: ", b.weeks)
-	for i, name := range []string{"first page", "get by name", "continue page"} {
-		printAgainstItself(prefix+name+", ms", after[i], "before", before[i], atMost(1.5))
+	var times [2][]float64
+	for i, p := range []period{usual, dense} {
+		points, err := b.pointReads(ctx, p)
+		if err != nil {
+			return err
+		}
+		slice, err := b.median(ctx, func() (string, error) {
+			start := p.start.Add(time.Duration(b.random.Int64N(int64(day - time.Hour))))
+			return pagePath(question{start: start, end: start.Add(5 * time.Minute)}, 1), nil
+		})
+		if times[i] = append(points, slice); err != nil {
+			return err
+		}
 	}
-	printAgainstItself(prefix+"ingest of the last week, events/s", rate, "the first", b.ingestRate, atLeast(0.9))
+	const prefix = "At 10 times the events in a day: "
+	for i, name := range pointNames {
+		printAgainstItself(prefix+name+", ms", times[1][i], "before", times[0][i], atMost(1.5))
+	}
+	printAgainstItself(prefix+"five minutes with their total, ms", times[1][len(pointNames)], "before", times[0][len(pointNames)], atMost(3))
 	return nil
 }

@@ -22,6 +22,7 @@ const (
 // system is what both sides can do.
 type system interface {
 	ingest(ctx context.Context, events []byte) error
+	webhook(ctx context.Context, lines []byte) error
 	// flush makes all that was ingested visible.
 	flush(ctx context.Context) error
 	// query returns when the whole answer is received. Decoding it is left for later, off the clock.
@@ -104,10 +105,7 @@ func (b *bench) compareIngest(ctx context.Context) error {
 	} else if err := b.peer.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
-	b.ingestRate = ourRate
-	fmt.Printf("%d events of %.0f bytes over 7 days, seed %d; medians of %d.\n\n", b.week.events, size, b.world.seed, b.repeats)
-	printHeader()
-	printRatio("Ingest until queryable, events/s", ourRate, peerRate, atLeast(1.25))
+	printRatio(fmt.Sprintf("Ingest by post until queryable, events of %.0f bytes a second", size), ourRate, peerRate, atLeast(1.25))
 	printMemory("Peak memory at full ingest, MB", ourMemory, fmt.Sprintf("%.0f", peerMemory[0]))
 	return nil
 }
@@ -118,7 +116,7 @@ func (b *bench) compareDisk(ctx context.Context) error {
 		return err
 	}
 	perEvent := func(s *service) float64 { return float64(s.diskBytes()) / float64(b.week.events) }
-	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.8))
+	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.65))
 	return nil
 }
 
@@ -133,7 +131,7 @@ func (b *bench) compareFreshQueries(ctx context.Context) error {
 func (b *bench) compareQueries(ctx context.Context) error {
 	ours, peer, err := b.timeKinds(ctx, b.repeats, func(k kind, ours, peer float64) { printRatio(k.name+", ms", ours, peer, atMost(1.5)) })
 	if err == nil {
-		printRatio("**Query time, geometric mean, ms**", ours, peer, atMost(0.5))
+		printRatio("**Query time, geometric mean, ms**", ours, peer, atMost(0.35))
 	}
 	return err
 }

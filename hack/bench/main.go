@@ -19,16 +19,17 @@ import (
 )
 
 type bench struct {
-	world          *world
-	week           period
-	random         *rand.Rand
-	repeats, weeks int
-	quiet          time.Duration
-	steps          string
+	world            *world
+	week             period
+	random           *rand.Rand
+	repeats, weeks   int
+	quiet, dayLength time.Duration
+	steps            string
 
-	ours       *ours
-	peer       *peer
-	ingestRate float64
+	ourProgram, peerProgram, dir string
+
+	ours *ours
+	peer *peer
 }
 
 func main() {
@@ -37,56 +38,79 @@ func main() {
 	flag.IntVar(&b.week.events, "events", 5_000_000, "events in the week")
 	flag.IntVar(&b.repeats, "repeats", 15, "times that each query is measured")
 	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data in the step growth")
-	flag.StringVar(&b.steps, "steps", "ingest,fresh,merge,queries,depth,export,load,growth", "steps to run; leave out ingest to use what -keep holds")
+	flag.StringVar(&b.steps, "steps", "day,import,ingest,fresh,merge,queries,answers,depth,export,dense,load,growth", "steps to run; leave out ingest to use what -keep holds")
+	flag.DurationVar(&b.dayLength, "day", 2*time.Minute, "how long the step day runs")
 	flag.DurationVar(&b.quiet, "quiet", 45*time.Second, "how long our data folder must keep its size before it is measured")
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
-	ourProgram := flag.String("kube-audits", "bin/kube-audits", "our server")
-	peerProgram := flag.String("victoria-logs", "victoria-logs", "the peer")
-	keep := flag.String("keep", "", "folder for the data and the logs, which is then not removed")
+	flag.StringVar(&b.ourProgram, "kube-audits", "bin/kube-audits", "our server")
+	flag.StringVar(&b.peerProgram, "victoria-logs", "victoria-logs", "the peer")
+	flag.StringVar(&b.dir, "keep", "", "folder for the data and the logs, which is then not removed")
 	flag.Parse()
 	b.world, b.random = newWorld(*seed), rand.New(rand.NewPCG(*seed, 1))
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := b.run(ctx, *ourProgram, *peerProgram, *keep)
+	err := b.run(ctx)
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func (b *bench) run(ctx context.Context, ourProgram, peerProgram, dir string) (err error) {
+func (b *bench) run(ctx context.Context) (err error) {
 	if b.week.events < batchEvents || b.repeats < 1 {
 		return fmt.Errorf("-events must be at least %d, and -repeats at least 1", batchEvents)
 	}
-	if dir != "" {
-		err = os.MkdirAll(dir, 0o700)
-	} else if dir, err = os.MkdirTemp("", "kube-audits-bench"); err == nil {
-		defer os.RemoveAll(dir)
+	if b.dir != "" {
+		err = os.MkdirAll(b.dir, 0o700)
+	} else if b.dir, err = os.MkdirTemp("", "kube-audits-bench"); err == nil {
+		defer os.RemoveAll(b.dir)
 	}
 	if err != nil {
 		return err
 	}
-	var ourErr, peerErr error
-	if b.ours, ourErr = startOurs(ctx, ourProgram, filepath.Join(dir, "kube-audits")); b.ours != nil {
-		defer b.ours.stop()
+	steps := map[string]func(context.Context) error{
+		"day": b.ordinaryDay, "import": b.compareImport, "ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk,
+		"queries": b.compareQueries, "answers": b.answers, "depth": b.deepPage, "export": b.compareExport, "dense": b.denseDay,
+		"load": b.compareUnderLoad, "growth": b.growth,
 	}
-	if b.peer, peerErr = startPeer(ctx, peerProgram, filepath.Join(dir, "victoria-logs")); b.peer != nil {
-		defer b.peer.stop()
+	fmt.Printf("%d events over 7 days, seed %d; medians of %d.\n\n", b.week.events, b.world.seed, b.repeats)
+	printHeader()
+	return b.withPair(ctx, b.dir, func(ours *ours, peer *peer) error {
+		b.ours, b.peer = ours, peer
+		for name := range strings.SplitSeq(b.steps, ",") {
+			if steps[name] == nil {
+				return fmt.Errorf("unknown step %q", name)
+			}
+			if err := steps[name](ctx); err != nil {
+				return fmt.Errorf("%s: %w", name, err)
+			}
+		}
+		return nil
+	})
+}
+
+// withPair runs both systems on the data in dir.
+func (b *bench) withPair(ctx context.Context, dir string, f func(*ours, *peer) error) error {
+	ours, ourErr := startOurs(ctx, b.ourProgram, filepath.Join(dir, "kube-audits"))
+	if ours != nil {
+		defer ours.stop()
+	}
+	peer, peerErr := startPeer(ctx, b.peerProgram, filepath.Join(dir, "victoria-logs"))
+	if peer != nil {
+		defer peer.stop()
 	}
 	if err := errors.Join(ourErr, peerErr); err != nil {
 		return err
 	}
-	steps := map[string]func(context.Context) error{
-		"ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk, "queries": b.compareQueries,
-		"depth": b.deepPage, "export": b.export, "load": b.underLoad, "growth": b.growth,
+	return f(ours, peer)
+}
+
+// withEmptyPair is for a step that has data of its own.
+func (b *bench) withEmptyPair(ctx context.Context, f func(*ours, *peer) error) error {
+	dir, err := os.MkdirTemp(b.dir, "step")
+	if err != nil {
+		return err
 	}
-	for name := range strings.SplitSeq(b.steps, ",") {
-		if steps[name] == nil {
-			return fmt.Errorf("unknown step %q", name)
-		}
-		if err := steps[name](ctx); err != nil {
-			return fmt.Errorf("%s: %w", name, err)
-		}
-	}
-	return nil
+	defer os.RemoveAll(dir)
+	return b.withPair(ctx, dir, f)
 }

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"database/sql"
 	"encoding/json"
@@ -8,6 +9,7 @@ import (
 	"fmt"
 	"net/url"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	_ "github.com/ClickHouse/clickhouse-go/v2" // The driver of optimize.
@@ -53,6 +55,12 @@ func (s *ours) connect(ctx context.Context) error {
 	})
 }
 
+// webhook posts JSON lines as kube-apiserver would.
+func (s *ours) webhook(ctx context.Context, lines []byte) error {
+	items := bytes.ReplaceAll(bytes.TrimSpace(lines), []byte("\n"), []byte(","))
+	return s.ingest(ctx, slices.Concat([]byte(`{"kind":"EventList","apiVersion":"audit.k8s.io/v1","metadata":{},"items":[`), items, []byte("]}")))
+}
+
 func (s *ours) ingest(ctx context.Context, events []byte) error {
 	body, err := s.call(ctx, receipt.PathPrefix+"global", events)
 	if err != nil {
@@ -88,7 +96,7 @@ func optimize(ctx context.Context, dir string) error {
 	if err != nil {
 		return err
 	}
-	_, err = db.ExecContext(ctx, "OPTIMIZE TABLE kube_audits.events FINAL")
+	_, err = db.ExecContext(ctx, "OPTIMIZE TABLE kube_audits.records FINAL SETTINGS optimize_skip_merged_partitions = 1")
 	return errors.Join(err, db.Close())
 }
 

@@ -29,7 +29,7 @@ func startPeer(ctx context.Context, program, dir string) (*peer, error) {
 	}
 	address := fmt.Sprint("127.0.0.1:", port)
 	s := &peer{service{dir: dir, url: "http://" + address, client: &http.Client{Transport: &http.Transport{DisableCompression: true, MaxIdleConnsPerHost: senders}}}}
-	if err := s.start(program, "-storageDataPath", dir, "-httpListenAddr", address, "-retentionPeriod", "50y"); err != nil {
+	if err := s.start(program, "-storageDataPath", dir, "-httpListenAddr", address, "-retentionPeriod", "50y", "-search.maxQueueDuration", "1m"); err != nil {
 		return nil, err
 	}
 	return s, retry(ctx, func() error {
@@ -38,9 +38,16 @@ func startPeer(ctx context.Context, program, dir string) (*peer, error) {
 	})
 }
 
+const peerInsertPath = "/insert/jsonline?_time_field=requestReceivedTimestamp&_msg_field=requestURI&_stream_fields=verb,objectRef.resource"
+
 func (s *peer) ingest(ctx context.Context, events []byte) error {
-	_, err := s.call(ctx, "/insert/jsonline?_time_field=requestReceivedTimestamp&_msg_field=requestURI&_stream_fields=verb,objectRef.resource", events)
+	_, err := s.call(ctx, peerInsertPath, events)
 	return err
+}
+
+// webhook keeps the lines as they are: the peer takes no EventList.
+func (s *peer) webhook(ctx context.Context, lines []byte) error {
+	return s.ingest(ctx, lines)
 }
 
 func (s *peer) flush(ctx context.Context) error {

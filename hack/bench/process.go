@@ -46,28 +46,40 @@ var errBusy = errors.New("the server asked to try again")
 
 // call returns the body of a 200. A request with a body is a POST.
 func (s *service) call(ctx context.Context, path string, body []byte) ([]byte, error) {
+	var content io.Reader
+	if body != nil {
+		content = bytes.NewReader(body)
+	}
+	var answer bytes.Buffer
+	err := s.stream(ctx, path, content, &answer)
+	return answer.Bytes(), err
+}
+
+// stream is call for bodies that are too large to hold.
+func (s *service) stream(ctx context.Context, path string, body io.Reader, answer io.Writer) error {
 	method := http.MethodGet
 	if body != nil {
 		method = http.MethodPost
 	}
-	request, err := http.NewRequestWithContext(ctx, method, s.url+path, bytes.NewReader(body))
+	request, err := http.NewRequestWithContext(ctx, method, s.url+path, body)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	request.Header.Set("Content-Type", "application/json")
 	response, err := s.client.Do(request)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	defer response.Body.Close()
-	answer, err := io.ReadAll(response.Body)
-	switch {
-	case response.StatusCode == http.StatusTooManyRequests:
-		return nil, errBusy
-	case response.StatusCode != http.StatusOK:
-		return nil, fmt.Errorf("%s: %s: %.300s", path, response.Status, answer)
+	if response.StatusCode == http.StatusOK {
+		_, err = io.Copy(answer, response.Body)
+		return err
 	}
-	return answer, err
+	message, _ := io.ReadAll(response.Body)
+	if response.StatusCode == http.StatusTooManyRequests {
+		return errBusy
+	}
+	return fmt.Errorf("%s: %s: %.300s", path, response.Status, message)
 }
 
 // retry calls f until it succeeds, for a bounded time.
@@ -104,6 +116,18 @@ func (s *service) cpuTime() (total time.Duration) {
 			ticks, _ := strconv.Atoi(field)
 			total += time.Duration(ticks) * tick
 		}
+	}
+	return total
+}
+
+// writtenBytes is what the processes have given the kernel to write to a disk, in whole pages.
+func (s *service) writtenBytes() (total int64) {
+	for _, pid := range s.pids() {
+		counters, _ := os.ReadFile("/proc/" + pid + "/io")
+		_, rest, _ := strings.Cut(string(counters), "\nwrite_bytes:")
+		var written int64
+		_, _ = fmt.Sscan(rest, &written)
+		total += written
 	}
 	return total
 }

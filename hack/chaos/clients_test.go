@@ -33,7 +33,8 @@ func batchBody(batch int) []byte {
 	var lines []byte
 	for i := range batchEvents {
 		lines = fmt.Appendf(lines, `{"auditID":"%d","level":"Metadata","stage":"ResponseComplete","verb":"get","user":{"username":%q},`+
-			`"objectRef":{"resource":"pods","namespace":"n","name":"p%d"},"responseStatus":{"code":200},"requestReceivedTimestamp":%q}`+"\n",
+			`"objectRef":{"resource":"pods","namespace":"n","name":"p%d"},"responseStatus":{"code":200},`+
+			`"stageTimestamp":"2026-03-03T00:00:00.123456Z","requestReceivedTimestamp":%q}`+"\n",
 			batch*batchEvents+i, []string{"system:node:a", "someone"}[i%2], i%7, batchTime(batch).Add(time.Duration(i+1)*time.Microsecond).Format(time.RFC3339Nano))
 	}
 	return lines

@@ -32,7 +32,7 @@ var faults = []struct {
 	{"empty disk", emptyDisk},
 	// ClickHouse refuses inserts as on a full disk when it is told to keep more free than there is.
 	{"full disk", func(t *testing.T, _ *world, s *shard, _ *rand.Rand) func() {
-		const reserve = "ALTER TABLE kube_audits.events MODIFY SETTING min_free_disk_bytes_to_perform_insert = "
+		const reserve = "ALTER TABLE kube_audits.records MODIFY SETTING min_free_disk_bytes_to_perform_insert = "
 		s.Exec(t, reserve+"1000000000000000000")
 		return func() { s.Exec(t, reserve+"0") }
 	}},

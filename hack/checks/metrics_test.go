@@ -32,7 +32,7 @@ func scrape(t *testing.T) map[string]string {
 	server.Post(t, "global", append(servertest.SampleLog(t), `{"kind":"Event","auditID":"timeless"}`...))
 	// Reading this event takes more memory than a query may have.
 	server.Ingest(t, "global", []byte(`{"kind":"Event","auditID":"large","stage":"ResponseComplete","verb":"create",`+
-		`"requestReceivedTimestamp":"2026-01-01T00:00:00Z","requestObject":{"text":"`+strings.Repeat("x", 7<<20)+`"}}`))
+		`"requestReceivedTimestamp":"2026-01-01T00:00:00.000001Z","stageTimestamp":"2026-01-01T00:00:00.000002Z","requestObject":{"text":"`+strings.Repeat("x", 7<<20)+`"}}`))
 	server.Get(t, "/apis/kubeaudits.io/v1/kubernetes-audits")
 	samples := map[string]string{}
 	for _, match := range sample.FindAllStringSubmatch(string(server.Get(t, "/metrics").Body), -1) {

@@ -67,6 +67,7 @@ func lockDataDir(dir string, cleanup *closers) error {
 func (o *Options) storeConfig() store.Config {
 	config := o.clickHouse.Config()
 	config.ManualMigration, config.Retention = !o.clickHouse.autoMigrate, o.retention
+	config.RoutineRetention, config.RetentionSize = o.routineRetention, o.retentionSize.Value()
 	config.QueryTimeout, config.QueryMemory = o.timeout, o.queryMemory.Value()
 	return config
 }
@@ -76,7 +77,7 @@ func openStore(ctx context.Context, o *Options, config store.Config, cleanup *cl
 	// The two are remembered apart, so that a data folder can move from the embedded ClickHouse to another.
 	config.MemoryFile = filepath.Join(o.dataDir, "external-store.json")
 	if o.clickHouse.embedded() {
-		config.MemoryFile = filepath.Join(o.dataDir, "embedded-store.json")
+		config.MemoryFile, config.JournalDir = filepath.Join(o.dataDir, "embedded-store.json"), filepath.Join(o.dataDir, "journal")
 		embedded, err := engine.Start(ctx, engine.Options{Dir: filepath.Join(o.dataDir, "clickhouse")})
 		if err != nil {
 			return nil, err

@@ -120,7 +120,7 @@ func TestAnEmptiedClickHouseIsNotMadeAnew(t *testing.T) {
 		config := store.Config{DSN: enginetest.DSN("audits", nodes...), MemoryFile: filepath.Join(dir, "external-store.json")}
 		left := 0
 		if len(nodes) > 1 {
-			config.Cluster, left = enginetest.ClusterName, nodes[0].Count(t, "SELECT count() FROM audits.events")
+			config.Cluster, left = enginetest.ClusterName, nodes[0].Count(t, "SELECT count() FROM audits.records")
 		}
 		_, err := store.Migrate(t.Context(), config)
 		flag := regexp.MustCompile(`--accept-loss=\w+`).FindString(fmt.Sprint(err))
@@ -164,13 +164,22 @@ func startCluster(t *testing.T, xml string) (nodes installation, dirs []string) 
 	return nodes, dirs
 }
 
+// timedEvents have a stage time in microseconds, as kube-apiserver writes it. Nothing but the store then tells a repeat.
+func timedEvents(from, count int) (lines []byte) {
+	for n := from; n < from+count; n++ {
+		at := baseTime.Add(time.Duration(n) * 1001 * time.Microsecond)
+		lines = append(lines, simpleEvent(n, at.Add(time.Microsecond), `,"stageTimestamp":"2026-03-01T23:59:00.123456Z"`)...)
+	}
+	return lines
+}
+
 func TestANewShardGetsTheSchema(t *testing.T) {
 	t.Parallel()
 	nodes, dirs := startCluster(t, "<shard>{}</shard><shard>{}</shard>")
 	config := filepath.Join(dirs[0], "config.xml")
 	reconfigure(t, nodes[0], config, `</shard>(<shard>.*</shard>)`, `</shard><!--$1-->`)
 	s := nodes[:1].serve(t, "--clickhouse-cluster", enginetest.ClusterName)
-	s.Ingest(t, "global", simpleEvents(0, 50))
+	s.Ingest(t, "global", timedEvents(0, 50))
 
 	reconfigure(t, nodes[0], config, `<!--|-->`, "")
 	expectUnavailable(t, s)
@@ -179,8 +188,8 @@ func TestANewShardGetsTheSchema(t *testing.T) {
 	for n := range 50 {
 		later = append(later, simpleEvent(n, time.Now().Add(time.Hour), "")...)
 	}
-	s.Ingest(t, "global", later)
-	if got, added := total(t, s), nodes[1].Count(t, "SELECT count() FROM audits.events"); got != 100 || added == 0 {
+	s.Ingest(t, "global", append(later, timedEvents(0, 50)...))
+	if got, added := total(t, s), nodes[1].Count(t, "SELECT count() FROM audits.records"); got != 100 || added == 0 {
 		t.Errorf("%d records, %d of them on the new shard", got, added)
 	}
 }
@@ -194,7 +203,7 @@ func TestAProfileCannotCutAnAnswer(t *testing.T) {
 	}
 	// The shard that is not asked first gets our settings only through the other.
 	profile := filepath.Join(dirs[1], "users.xml")
-	reconfigure(t, nodes[1], profile, `<log_queries>`, `<limit>7</limit><additional_table_filters>{'audits.events': 'id % 2 = 0'}</additional_table_filters>$0`)
+	reconfigure(t, nodes[1], profile, `<log_queries>`, `<limit>7</limit><additional_table_filters>{'audits.records': 'id % 2 = 0'}</additional_table_filters>$0`)
 	awaitTotal(t, s, 300)
 	if got := len(everything(t, s)); got != 300 {
 		t.Errorf("%d of 300 records are listed", got)
@@ -246,7 +255,7 @@ func TestAFailedInsertIsTheStoresFaultAndNamesItsCause(t *testing.T) {
 	starved.Stop()
 
 	// This gives the error of a full disk, and needs no file system of its own.
-	const reserve = "ALTER TABLE audits.events MODIFY SETTING min_free_disk_bytes_to_perform_insert = "
+	const reserve = "ALTER TABLE audits.records MODIFY SETTING min_free_disk_bytes_to_perform_insert = "
 	node.Exec(t, reserve+"1000000000000000000")
 	s := installation{node}.serve(t, "--spool-limit", "4Ki")
 	expectPost(t, s, "global?spool=false", simpleEvents(0, 5), http.StatusServiceUnavailable, "(ClickHouse) is full")

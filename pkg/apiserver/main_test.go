@@ -44,7 +44,7 @@ func (nodes installation) serve(t *testing.T, args ...string) *servertest.Server
 // stopMerges keeps every copy of a record in the table.
 func (nodes installation) stopMerges(t *testing.T) {
 	for _, node := range nodes {
-		node.Exec(t, "SYSTEM STOP MERGES audits.events")
+		node.Exec(t, "SYSTEM STOP MERGES audits.records")
 	}
 }
 

@@ -31,10 +31,12 @@ type Options struct {
 	clusterName string
 	profiling   bool
 
-	clickHouse  ClickHouseOptions
-	retention   time.Duration
-	timeout     time.Duration
-	queryMemory resource.QuantityValue
+	clickHouse       ClickHouseOptions
+	retention        time.Duration
+	routineRetention time.Duration
+	retentionSize    resource.QuantityValue
+	timeout          time.Duration
+	queryMemory      resource.QuantityValue
 
 	receiving receivingOptions
 	masking   maskingOptions
@@ -87,6 +89,9 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 	o.clickHouse.AddFlags(storage)
 	storage.BoolVar(&o.clickHouse.autoMigrate, "auto-migrate", true, "Create and upgrade the schema. If false, that is left to kube-audits migrate.")
 	storage.Var((*ageValue)(&o.retention), "retention", "How long to keep records, such as 90d. Whole days (UTC) are dropped. 0 keeps them for ever.")
+	storage.Var((*ageValue)(&o.routineRetention), "routine-retention",
+		"A shorter life, such as 14d, for successful reads and heartbeats by system: users. 0 keeps them as long as the others.")
+	storage.Var(&o.retentionSize, "retention-size", "Past this size, such as 80Gi, drop the oldest days, routine ones first. 0 is no limit.")
 	storage.DurationVar(&o.timeout, "query-timeout", o.timeout, "Time limit of one query in ClickHouse.")
 	storage.Var(&o.queryMemory, "query-memory", "Memory limit of one query in ClickHouse.")
 
@@ -136,6 +141,9 @@ func (o *Options) validate() error {
 		message string
 	}{
 		{o.retention != 0 && o.retention < time.Hour, "--retention must be 0 or at least 1h; mind that m is minutes, and 30d a month"},
+		{o.routineRetention != 0 && o.routineRetention < time.Hour, "--routine-retention must be 0 or at least 1h; mind that m is minutes"},
+		{o.retention != 0 && o.routineRetention > o.retention, "--routine-retention must not be longer than --retention"},
+		{o.retentionSize.Sign() != 0 && o.retentionSize.Value() < 1<<10, "--retention-size must be 0 or at least 1Ki; it is in bytes, as in 80Gi"},
 		{o.timeout < time.Second, "--query-timeout must be at least 1s"},
 		{o.queryMemory.Value() < 1<<20, "--query-memory must be at least 1Mi"},
 		{o.clickHouse.embedded() && o.clickHouse.describesExternal(), "the other --clickhouse flags need --clickhouse-dsn or " + dsnVariable},

@@ -105,7 +105,7 @@ func TestStartsWithoutClickHouseAndSpoolsNoSecret(t *testing.T) {
 
 	node.Resume(t)
 	awaitTotal(t, installation{node}.serve(t, "--data-dir", dir), 74)
-	if got := node.Count(t, "SELECT count() FROM audits.events WHERE match(toString(tuple(*)), 'CANARY|Q0FOQVJZ')"); got != 0 {
+	if got := node.Count(t, "SELECT count() FROM audits.records WHERE match(toString(tuple(*)), 'CANARY|Q0FOQVJZ')"); got != 0 {
 		t.Errorf("%d rows hold a secret", got)
 	}
 }

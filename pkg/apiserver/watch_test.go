@@ -132,7 +132,7 @@ func TestASlowInsertIsNotPassedOver(t *testing.T) {
 	node := enginetest.Start(t, engine.Options{})
 	nodes := installation{node}
 	a, b := nodes.serve(t), nodes.serve(t)
-	node.Exec(t, "ALTER TABLE audits.events ADD CONSTRAINT slow CHECK sleepEachRow(1.5) = 0")
+	node.Exec(t, "ALTER TABLE audits.records ADD CONSTRAINT slow CHECK sleepEachRow(1.5) = 0")
 	w := startWatch(t, b, metav1.ListOptions{ResourceVersion: versionNow(t, b)})
 	posted := make(chan error)
 	go func() {

@@ -8,7 +8,6 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // Arrival is one arrival of a record. It is a repeat if the record that Fetch returns arrived earlier.
@@ -27,6 +26,9 @@ type Span struct {
 // Arrivals returns the first arrivals in a span that match any of the queries, in order. It returns
 // more than limit only to finish a position that several share.
 func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span, limit int) ([]Arrival, error) {
+	if err := s.flush(ctx); err != nil || s.sole.quietSince(span.From) {
+		return nil, err
+	}
 	// Watchers often ask the same, and ClickHouse would work out each.
 	var distinct []string
 	places, seen := make([]int, len(queries)), map[string]int{}
@@ -37,23 +39,22 @@ func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span,
 		}
 		places[i] = seen[sql]
 	}
-	sql := fmt.Sprintf("SELECT time_us, id, size_kib, minus_arrival, CAST([%s], 'Array(UInt8)') AS matches FROM %s"+
-		" PREWHERE minus_arrival < %d AND minus_arrival >= %d WHERE has(matches, 1) ORDER BY minus_arrival DESC LIMIT %d WITH TIES",
-		strings.Join(distinct, ", "), s.layout.events(), -span.From, -span.To, limit)
+	from := s.rows([]string{fmt.Sprintf("minus_arrival < %d AND minus_arrival >= %d", -span.From, -span.To)}, "has(matches, 1)")
+	sql := fmt.Sprintf("SELECT %s, minus_arrival, CAST([%s], 'Array(UInt8)') AS matches%s ORDER BY minus_arrival DESC LIMIT %d WITH TIES",
+		entryColumns, strings.Join(distinct, ", "), from, limit)
 
 	st := statement{operation: "arrivals", lane: s.lanes.watch, sql: sql}
 	var arrivals []Arrival
 	err := s.read(ctx, st, func(rows driver.Rows) error {
 		var (
-			key     record.Key
-			size    uint16
+			entry   entryScanner
 			minus   int64
 			matches []uint8
 		)
-		if err := rows.Scan(&key.Time, &key.ID, &size, &minus, &matches); err != nil {
+		if err := rows.Scan(append(entry.targets(), &minus, &matches)...); err != nil {
 			return err
 		}
-		arrival := Arrival{Entry: newEntry(key, size), Position: -minus, Matches: make([]bool, len(queries))}
+		arrival := Arrival{Entry: entry.entry(), Position: -minus, Matches: make([]bool, len(queries))}
 		for i, place := range places {
 			arrival.Matches[i] = matches[place] == 1
 		}

@@ -4,12 +4,8 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strconv"
-	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-
-	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // timesPerLookup bounds the length of the SQL.
@@ -19,14 +15,12 @@ const timesPerLookup = 10_000
 func (s *Store) EntriesAt(ctx context.Context, times []int64) ([]Entry, error) {
 	var entries []Entry
 	for chunk := range slices.Chunk(times, timesPerLookup) {
-		list := mapSQL(chunk, func(t int64) string { return strconv.FormatInt(t, 10) })
-		terms := append(timeSQL(chunk[0], chunk[len(chunk)-1]+1), "time_us IN ("+strings.Join(list, ",")+")")
-		sql := fmt.Sprintf("SELECT time_us, id, max(size_kib) FROM %s WHERE %s GROUP BY time_us, id ORDER BY time_us", s.layout.events(), and(terms...))
+		terms := append(timeSQL(chunk[0], chunk[len(chunk)-1]+1), slotsAt(chunk), inSQL("time_us", chunk))
+		sql := fmt.Sprintf("SELECT time_us, id, max(size_kib), any(place)%s GROUP BY time_us, id ORDER BY time_us", s.rows(terms))
 		err := s.read(ctx, statement{operation: "lookup", lane: s.lanes.write, sql: sql}, func(rows driver.Rows) error {
-			var key record.Key
-			var size uint16
-			err := rows.Scan(&key.Time, &key.ID, &size)
-			entries = append(entries, newEntry(key, size))
+			var entry entryScanner
+			err := rows.Scan(entry.targets()...)
+			entries = append(entries, entry.entry())
 			return err
 		})
 		if err != nil {

@@ -51,16 +51,20 @@ var writers = func() []writer {
 	all := []writer{
 		numberWriter("time_us", func(r *row) int64 { return r.Time }),
 		numberWriter("id", func(r *row) uint64 { return r.ID }),
-		numberWriter("notable", (*row).notable),
 		numberWriter("size_kib", (*row).sizeKiB),
 		numberWriter("flags", func(r *row) uint8 { return r.flags }),
 		numberWriter("duration_us", func(r *row) int64 { return r.duration }),
 		numberWriter("code", func(r *row) int32 { return r.Code }),
 		numberWriter("audit_uuid", func(r *row) uuid.UUID { return r.auditUUID }),
-		textWriter(textColumn{"address_tokens", func(r *row) *string { return &r.addresses }}),
+		textWriter(textField{name: "address_tokens", of: func(r *row) *string { return &r.addresses }}),
+		textWriter(textField{name: "uri_rest", of: func(r *row) *string { return &r.uriRest }}),
+		packedWriter("details", (*row).appendDetails),
+		packedWriter("bodies", (*row).appendBodies),
 	}
-	for _, c := range textColumns {
-		all = append(all, textWriter(c))
+	for _, field := range detailFields {
+		if field.searched {
+			all = append(all, textWriter(field))
+		}
 	}
 	return all
 }()
@@ -78,7 +82,20 @@ func numberWriter[T any](name string, value func(*row) T) writer {
 	}}
 }
 
-func textWriter(c textColumn) writer {
+// packedWriter builds each value in the block's scratch buffer, from which the column copies it.
+func packedWriter(name string, pack func(*row, []byte) []byte) writer {
+	return writer{name, func(b *block, target column.Interface) error {
+		for i := range b.rows {
+			b.scratch = pack(&b.rows[i], b.scratch[:0])
+			if err := target.AppendRow(&b.scratch); err != nil {
+				return err
+			}
+		}
+		return nil
+	}}
+}
+
+func textWriter(c textField) writer {
 	return writer{c.name, func(b *block, target column.Interface) error {
 		b.texts = b.texts[:0]
 		for i := range b.rows {

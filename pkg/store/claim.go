@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"k8s.io/klog/v2"
 )
@@ -61,7 +62,7 @@ func (c *claim) resolve(ctx context.Context) (survey, error) {
 		}
 	} else {
 		shared, problem = c.enrol(ctx, shared)
-		if holders = c.all.holding(c.known.Seed); !c.layout.replicated && (problem != nil || len(holders) < len(c.all)) {
+		if holders = c.all.holding(c.known.Seed); c.layout.needsEveryNode() && (problem != nil || len(holders) < len(c.all)) {
 			return nil, errors.Join(problem, c.all.err())
 		}
 	}
@@ -126,12 +127,7 @@ func (c *claim) found(ctx context.Context, group survey) error {
 		if err != nil {
 			return err
 		}
-		// No server inserts before there is an identity, unless it is of a release that knows none.
-		var rows uint64
-		if err := n.query(ctx, "SELECT count() FROM "+c.layout.local(), into(&rows)); err != nil {
-			return err
-		}
-		seeds, inherited = append(seeds, seed), inherited || rows > 0
+		seeds, inherited = append(seeds, seed), inherited || n.version == 1 || n.unmoved > 0
 	}
 	identity := members.with(newNote(noteStore, slices.Min(seeds)))
 	if inherited {
@@ -169,6 +165,12 @@ func (c *claim) enrol(ctx context.Context, shared notes) (notes, error) {
 		return shared, incompatible("the database %s at %s belongs to another audit trail than that on the cluster's other nodes", c.layout.database, foreign)
 	}
 	if len(newcomers) > 0 && c.all.err() == nil {
+		if len(newcomers.holding(c.known.Seed)) < len(newcomers) {
+			shared = shared.with(newMark(noteResharded, time.Now().UnixMicro()))
+			if err := inParallel(c.all.holding(c.known.Seed), func(n *nodeState) error { return n.write(ctx, shared.of(noteResharded)...) }); err != nil {
+				return shared, err
+			}
+		}
 		if err := c.migrate(ctx, c.all); err != nil {
 			return shared, err
 		}

@@ -52,8 +52,15 @@ type Config struct {
 	// AcceptLoss has the IDs of lost stores and nodes that the operator has agreed to go on without.
 	AcceptLoss []string
 
+	// JournalDir may be set only if no other process writes to the database, and ClickHouse runs on this
+	// machine. Small inserts are then gathered in this folder.
+	JournalDir string
+
 	// Retention is how long records are kept; 0 is forever.
 	Retention time.Duration
+	// RoutineRetention is a shorter life for routine records, and RetentionSize the most bytes to keep; 0 is no limit.
+	RoutineRetention time.Duration
+	RetentionSize    int64
 	// QueryTimeout and QueryMemory, in bytes, limit one query.
 	QueryTimeout time.Duration
 	QueryMemory  int64

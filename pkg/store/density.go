@@ -56,7 +56,13 @@ func (s *Store) currentDensity(ctx context.Context) density {
 	}
 
 	// ClickHouse answers this from the parts' metadata.
-	sql := "SELECT min(time_us) AS first, max(time_us), count() FROM " + s.layout.events() + " GROUP BY intDiv(time_us, 86400000000) ORDER BY first DESC"
+	days := func(table string) string {
+		return "SELECT min(time_us) AS first, max(time_us), count() FROM " + s.layout.whole(table) + " GROUP BY intDiv(time_us, 86400000000)"
+	}
+	sql := days("records") + " ORDER BY first DESC"
+	if !s.health.Load().moved {
+		sql = "SELECT * FROM (" + days("records") + " UNION ALL " + days("events") + ") ORDER BY first DESC"
+	}
 	var fresh density
 	err := s.read(ctx, statement{operation: "density", lane: s.lanes.quick, sql: sql}, func(rows driver.Rows) error {
 		var day dayExtent

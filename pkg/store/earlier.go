@@ -9,7 +9,6 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/record"
 )
 
 // Object is the target of a request, as records name it.
@@ -41,37 +40,31 @@ func (s *Store) Earlier(ctx context.Context, q *query.Query, times map[Object][]
 	}
 	each := func(sql func(Object) string) string { return strings.Join(mapSQL(objects, sql), ",") }
 	name := columnSQL("object_name")
-	// The first two terms are for the indexes. The number of the object is what decides.
-	terms := append(querySQL(q),
-		name+" IN ("+each(func(o Object) string { return literal(o.Name) })+")",
-		"(resource, namespace, "+name+") IN ("+each(func(o Object) string {
-			return "(" + literal(o.Resource) + "," + literal(o.Namespace) + "," + literal(o.Name) + ")"
-		})+")",
-		fmt.Sprint("time_us < ", latest))
+	// The first term is for the index. The number of the object is what decides.
+	terms := slices.Concat([]string{"place IN (" + each(func(o Object) string { return fmt.Sprint(placeOf(o.Resource, o.Namespace, o.Name)) }) + ")"},
+		querySQL(q), []string{fmt.Sprint("time_us < ", latest)})
 	number := fmt.Sprintf("transform(concatWithSeparator('\\0', cluster, %s, resource, namespace, %s), [%s], range(1, %d), 0)",
 		columnSQL("api_group"), name, each(func(o Object) string {
 			return literal(strings.Join([]string{o.Cluster, o.APIGroup, o.Resource, o.Namespace, o.Name}, "\x00"))
 		}), len(objects)+1)
 	// A record goes with the first of its object's times that is later than it.
 	sql := fmt.Sprintf("SELECT DISTINCT toInt64(%s) AS object, arrayFirstIndex(t -> t > time_us, CAST(%s, 'Array(Array(Int64))')[object]) AS next,"+
-		" time_us, id, %s, %s, toString(verb), toString(subresource), toString(%s) FROM %s PREWHERE %s WHERE next > 0"+
+		" %s, duration_us, toString(verb), toString(subresource), toString(level)%s"+
 		" ORDER BY time_us DESC, id DESC LIMIT %d BY object, next",
-		number, literal("["+strings.Join(lists, ",")+"]"), columnSQL("size_kib"), columnSQL("duration_us"), columnSQL("level"),
-		s.layout.events(), and(terms...), count)
+		number, literal("["+strings.Join(lists, ",")+"]"), entryColumns, s.rows(terms, "next > 0"), count)
 
 	found := map[Object][]Outline{}
 	err := s.read(ctx, statement{operation: "earlier", lane: s.lanes.quick, sql: sql}, func(rows driver.Rows) error {
 		var (
 			number, duration int64
 			next             uint32
-			key              record.Key
-			size             uint16
+			entry            entryScanner
 			o                Outline
 		)
-		if err := rows.Scan(&number, &next, &key.Time, &key.ID, &size, &duration, &o.Verb, &o.Subresource, &o.Level); err != nil {
+		if err := rows.Scan(slices.Concat([]any{&number, &next}, entry.targets(), []any{&duration, &o.Verb, &o.Subresource, &o.Level})...); err != nil {
 			return err
 		}
-		o.Entry, o.End = newEntry(key, size), key.Time+duration
+		o.Entry, o.End = entry.entry(), entry.key.Time+duration
 		found[objects[number-1]] = append(found[objects[number-1]], o)
 		return nil
 	})

@@ -30,7 +30,8 @@ var (
 	errSlow     = refine(ErrUnavailable, "the audit store (ClickHouse) did not take the events in time; try again shortly")
 	errLost     = refine(ErrUnavailable, "the audit store (ClickHouse) has lost records or is not the one that was in use, so no answer would be whole; "+
 		"trying again will not help until its operator has acted on the server's log")
-	errLimited = refine(ErrFailed, "a limit in ClickHouse's own settings stopped the query; trying again will not help until its operator "+
+	errDamagedRow = refine(ErrFailed, "a stored record is damaged; the server's log has its name")
+	errLimited    = refine(ErrFailed, "a limit in ClickHouse's own settings stopped the query; trying again will not help until its operator "+
 		"has raised the one that the server's log names")
 )
 
@@ -46,7 +47,7 @@ func (e *refinedError) Unwrap() error      { return e.kind }
 // insertError takes the advice that is meant for a query out of an error.
 func insertError(err error) error {
 	switch {
-	case err == nil, errors.Is(err, ErrUnavailable):
+	case err == nil, errors.Is(err, ErrUnavailable), errors.Is(err, context.Canceled):
 		return err
 	case errors.Is(err, ErrTooLarge):
 		return errNoMemory
@@ -135,6 +136,8 @@ func (s *Store) publicError(ctx context.Context, operation string, err error) er
 func classify(err error) error {
 	var exception *clickhouse.Exception
 	switch {
+	case errors.Is(err, errDamagedRow):
+		return errDamagedRow
 	case !errors.As(err, &exception):
 		return ErrUnavailable
 	case exception.Code == codeMemoryLimit && ownMemoryLimit.MatchString(exception.Message):

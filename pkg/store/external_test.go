@@ -117,13 +117,14 @@ func TestTheDocumentedGrantsAreEnough(t *testing.T) {
 
 		now := time.Now()
 		mustDo(t, openStore(t, restricted).Insert(t.Context(), recordsAt(now, now, now.AddDate(0, 0, -5), now.AddDate(0, 0, -5))))
-		restricted.Retention = 48 * time.Hour
+		restricted.Retention, restricted.RetentionSize = 48*time.Hour, 1<<40
 		s := openStore(t, restricted)
 		enginetest.Eventually(t, "the old day is dropped", func() bool {
 			total, err := s.Total(t.Context(), query.All())
 			mustDo(t, err)
 			return total.Count == 2
 		})
+		mustDo(t, s.dropExpired(t.Context(), s.health.Load()))
 		arrivals, err := s.Arrivals(t.Context(), []*query.Query{query.All()}, Span{To: query.Forever}, 10)
 		if err != nil || len(arrivals) != 2 || len(readAll(t, s)) != 2 {
 			t.Errorf("%d arrivals, %v", len(arrivals), err)

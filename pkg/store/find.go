@@ -2,25 +2,17 @@ package store
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
-
-// Entry is a record that was found, but not read yet.
-type Entry struct {
-	Key record.Key
-	// Bytes is about the record's size.
-	Bytes int
-}
-
-func newEntry(key record.Key, sizeKiB uint16) Entry {
-	return Entry{Key: key, Bytes: (int(sizeKiB) + 2) << 10}
-}
 
 // Slice is a part of a query's records, which are ordered by key from the newest.
 type Slice struct {
@@ -40,57 +32,105 @@ const (
 	quickRows = 2_000_000
 	// indexedReach is how many times more rows a search covers in the same time if it can skip most of them.
 	indexedReach = 60
+	// A slice of up to eagerRecords comes with those of its records that are smaller than eagerKiB, which saves
+	// a statement.
+	eagerRecords, eagerKiB = 501, 24
 )
 
-// Find returns the entries of a slice, newest first. It reads no more columns than the query names.
+var (
+	eagerColumns = strings.NewReplacer(
+		"uri_rest", whenSmall("uri_rest"), "details", whenSmall("details"), "bodies", whenSmall("bodies")).Replace(recordColumns)
+	eagerSettings = clickhouse.Settings{"query_plan_optimize_lazy_materialization": 1, "query_plan_max_limit_for_lazy_materialization": eagerRecords}
+)
+
+func whenSmall(column string) string {
+	return fmt.Sprintf("if(size_kib < %d, %s, '')", eagerKiB, column)
+}
+
+// Find returns the entries of a slice, newest first.
 func (s *Store) Find(ctx context.Context, q *query.Query, slice Slice) ([]Entry, error) {
 	ctx, cancel := context.WithTimeout(ctx, queueTimeout+s.config.QueryTimeout)
 	defer cancel()
-	terms, until := whereSQL(q), q.Until
-	if before := slice.Before; before != (record.Key{}) {
-		until = min(until, before.Time+1)
-		terms = append(terms, fmt.Sprintf("time_us < %d OR id < %d", before.Time, before.ID))
+	eager := slice.Offset == 0 && slice.Limit <= eagerRecords && s.health.Load().moved
+	entries, err := s.search(ctx, q, slice, eager)
+	if eager && errors.Is(err, ErrTooLarge) {
+		return s.search(ctx, q, slice, false) // The records may be too large to be read all at once.
 	}
-	if slice.AsOf != 0 {
-		terms = append(terms, arrivedBy(slice.AsOf))
-	}
+	return entries, err
+}
 
+// search goes backwards in growing windows of time. If eager, it reads the records along with their entries.
+func (s *Store) search(ctx context.Context, q *query.Query, slice Slice, eager bool) (entries []Entry, err error) {
 	density := s.currentDensity(ctx)
-	offset, rows := slice.Offset, 2*(float64(slice.Offset)+float64(slice.Limit))+1000
-	reach := 1.0
+	rows, reach := 2*(float64(slice.Offset)+float64(slice.Limit))+1000, 1.0
 	if slices.ContainsFunc(q.Where, skipsRows) {
 		reach = indexedReach
 	}
 	if len(q.Where) > 0 {
 		rows = max(rows, firstWindowRows*reach)
 	}
-	var entries []Entry
-	for {
-		since := max(q.Since, density.windowStart(until, rows))
-		st := statement{operation: "find", lane: s.lanes.quick, sql: fmt.Sprintf(
-			"SELECT time_us, id, size_kib FROM %s WHERE %s ORDER BY time_us DESC, id DESC LIMIT 1 BY time_us, id LIMIT %d OFFSET %d",
-			s.layout.events(), and(append(timeSQL(since, until), terms...)...), slice.Limit-len(entries), offset)}
-		if rows > max(quickRows, firstWindowRows*reach) {
-			st.lane = s.lanes.scan
+	for until := q.Until; ; {
+		if slice.Before != (record.Key{}) {
+			until = min(until, slice.Before.Time+1)
 		}
-		err := s.read(ctx, st, func(rows driver.Rows) error {
-			var key record.Key
-			var size uint16
-			err := rows.Scan(&key.Time, &key.ID, &size)
-			entries = append(entries, newEntry(key, size))
-			return err
-		})
-		if err != nil || len(entries) == slice.Limit || since == q.Since {
+		since, lane := max(q.Since, density.windowStart(until, rows)), s.lanes.quick
+		if rows > max(quickRows, firstWindowRows*reach) {
+			lane = s.lanes.scan
+		}
+		found, full, err := s.searchWindow(ctx, lane, termsSQL(q, timeSQL(since, until)), slice, eager)
+		if entries, slice.Limit = append(entries, found...), slice.Limit-len(found); err != nil || slice.Limit == 0 {
 			return entries, err
+		} else if full {
+			// Copies of records have taken up some of the limit.
+			slice.Before = found[len(found)-1].Key
+			continue
+		} else if since == q.Since {
+			return entries, nil
 		}
 		// How much of the offset a window has used is known only once it yields a record.
-		if offset == 0 || len(entries) > 0 {
-			offset, until = 0, since
+		if slice.Offset == 0 || len(entries) > 0 {
+			slice.Offset, until = 0, since
 		}
 		// Aim at twice the rows that would fill the slice, if matches stay as rare as they were.
-		missing := float64(slice.Limit - len(entries))
-		rows *= min(max(2*missing/(float64(len(entries))+0.01), leastGrowth), mostGrowth)
+		rows *= min(max(2*float64(slice.Limit)/(float64(len(entries))+0.01), leastGrowth), mostGrowth)
 	}
+}
+
+// searchWindow is one statement. It reports full if that ended at its limit.
+func (s *Store) searchWindow(ctx context.Context, l lane, terms []string, slice Slice, eager bool) (found []Entry, full bool, err error) {
+	if before := slice.Before; before != (record.Key{}) {
+		terms = append(terms, fmt.Sprintf("time_us < %d OR id < %d", before.Time, before.ID))
+	}
+	if slice.AsOf != 0 {
+		terms = append(terms, arrivedBy(slice.AsOf))
+	}
+	const order = " ORDER BY time_us DESC, id DESC"
+	st := statement{operation: "find", lane: l}
+	st.sql = fmt.Sprintf("SELECT %s%s%s LIMIT 1 BY time_us, id LIMIT %d OFFSET %d", entryColumns, s.rows(terms), order, slice.Limit, slice.Offset)
+	var (
+		entry   entryScanner
+		w       row
+		targets = entry.targets()
+		scanned int
+	)
+	if eager {
+		// ClickHouse reads the other columns only for the rows within the limit, unless it has to remove copies.
+		st.sql = fmt.Sprintf("SELECT %s, %s%s%s, minus_arrival DESC LIMIT %d", entryColumns, eagerColumns, s.rows(terms), order, slice.Limit)
+		st.settings, targets = eagerSettings, append(targets, w.targets()...)
+	}
+	err = s.read(ctx, st, func(rows driver.Rows) (err error) {
+		scanned++
+		if err := rows.Scan(targets...); err != nil || len(found) > 0 && found[len(found)-1].Key == entry.key {
+			return err
+		}
+		e := entry.entry()
+		if eager && entry.sizeKiB < eagerKiB {
+			e.record, err = w.unpack(e.Key)
+		}
+		found = append(found, e)
+		return err
+	})
+	return found, scanned == slice.Limit, err
 }
 
 // Count returns how many records match.

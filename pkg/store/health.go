@@ -11,10 +11,14 @@ import (
 )
 
 const (
-	probeTimeout      = 4 * time.Second
-	probeWhileUp      = time.Second
+	probeTimeout = 4 * time.Second
+	probeWhileUp = time.Second
+	// Nobody else changes a store that has one writer, and it runs on the same, often small, machine.
+	probeWhileSole    = 3 * time.Second
 	probeWhileDown    = 200 * time.Millisecond
 	outageLogInterval = time.Minute
+	// noticeTime is how long the other servers of a store take to see a change in its ledger.
+	noticeTime = 2 * probeWhileUp
 )
 
 // health is the outcome of a probe.
@@ -27,6 +31,10 @@ type health struct {
 	seed   string
 	shared bool
 	notes  notes
+	// moved is set if the table of schema 1 is known to be empty. Else queries read views, which are always right.
+	moved bool
+	// cramped is set if a disk is nearly full.
+	cramped bool
 	// created is when the schema was made: no position is older.
 	created time.Time
 	// period lasts while the same nodes answer. With it ends every call in flight.
@@ -50,6 +58,9 @@ func (s *Store) monitor(ctx context.Context) {
 		wasUp, wait := s.Available(), probeWhileDown
 		if wasUp {
 			wait = probeWhileUp
+			if s.sole != nil {
+				wait = probeWhileSole
+			}
 		}
 		select {
 		case <-ctx.Done():
@@ -83,6 +94,8 @@ func (s *Store) newClaim(ctx context.Context) *claim {
 
 // probe sets the store's health. It returns what is wrong, even if the store can be used in spite of it.
 func (s *Store) probe(ctx context.Context) error {
+	s.probing.Lock()
+	defer s.probing.Unlock()
 	c := s.newClaim(ctx)
 	for _, n := range c.all.answering() {
 		n.space.Observe(s.diskName(n.node))
@@ -95,8 +108,10 @@ func (s *Store) probe(ctx context.Context) error {
 	}
 	if len(holders) > 0 {
 		s.remember(ctx, &c.known)
-		if err := s.tryReading(ctx, holders); err != nil {
-			holders, problem = nil, errors.Join(problem, err)
+		if err := inParallel(holders, func(n *nodeState) error { return s.tryReading(ctx, n) }); err != nil {
+			if holders, problem = holders.answering(), errors.Join(problem, err); s.layout.needsEveryNode() {
+				holders = nil
+			}
 		}
 	}
 	if len(holders) == 0 {
@@ -108,23 +123,28 @@ func (s *Store) probe(ctx context.Context) error {
 		return problem
 	}
 	h := &health{seed: c.known.Seed, shared: holders[0].shared, notes: holders.sharedNotes(), created: holders[0].created}
+	var unmoved uint64
 	for _, n := range holders {
+		unmoved, h.cramped = unmoved+n.unmoved, h.cramped || n.space.Free < journalRoom
 		if h.nodes = append(h.nodes, n.node); n.created.Before(h.created) {
 			h.created = n.created
 		}
 	}
+	h.moved = unmoved == 0
+	unmovedMetric.Set(float64(unmoved))
 	s.warned.Do(func() { s.warnOfLayout(h) })
 	s.setHealth(h)
 	return problem
 }
 
 // tryReading goes the way of a query, which on a cluster needs the nodes to reach each other.
-func (s *Store) tryReading(ctx context.Context, holders survey) error {
-	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
+func (s *Store) tryReading(ctx context.Context, n *nodeState) error {
+	ctx, cancel := context.WithTimeout(ctx, probeTimeout+dialTimeout)
 	defer cancel()
 	var none uint64
-	return holders[0].query(clickhouse.Context(ctx, clickhouse.WithSettings(s.readSettings(holders[0].shared))),
-		"SELECT count() FROM "+s.layout.events()+" WHERE time_us < 0", into(&none))
+	n.err = n.query(clickhouse.Context(ctx, clickhouse.WithSettings(s.readSettings(n.shared))),
+		"SELECT count() FROM "+s.layout.whole("records")+" WHERE time_us < 0", into(&none))
+	return n.err
 }
 
 func (s *Store) setHealth(h *health) {

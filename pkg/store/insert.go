@@ -24,17 +24,22 @@ const (
 
 // Insert stores records, which it reorders. When it returns nil they are on disk, and every list that
 // starts later has them. After an error some may be stored; inserting them again is harmless.
+// With no records, it waits until lists have all that is stored.
 //
 // The fault is never the records', so every error but the cancelling of the context is an ErrUnavailable.
 func (s *Store) Insert(ctx context.Context, records []*record.Record) error {
 	if len(records) == 0 {
+		return insertError(s.settle(ctx))
+	}
+	if s.postpone(ctx, records) {
 		return nil
 	}
+	return s.insertNow(ctx, records)
+}
+
+func (s *Store) insertNow(ctx context.Context, records []*record.Record) error {
 	err := s.insert(ctx, records)
-	if errors.Is(err, context.Canceled) {
-		return err
-	}
-	if s.Available() {
+	if s.Available() && !errors.Is(err, context.Canceled) {
 		s.insertsFail.Store(err != nil)
 		s.observeHealth()
 	}
@@ -43,9 +48,14 @@ func (s *Store) Insert(ctx context.Context, records []*record.Record) error {
 
 func (s *Store) insert(ctx context.Context, records []*record.Record) error {
 	slices.SortFunc(records, func(a, b *record.Record) int { return a.Compare(b.Key) })
+	records, err := s.withoutStrays(ctx, records)
+	if err != nil {
+		return err
+	}
 	for len(records) > 0 {
 		n := firstDays(records)
-		err := s.run(ctx, call{operation: "insert", lane: s.lanes.write, timeout: insertTimeout, do: func(ctx context.Context, h *health) error {
+		err := s.run(ctx, call{operation: "insert", lane: s.lanes.write, timeout: insertTimeout, do: func(ctx context.Context, h *health) (err error) {
+			defer s.sole.begin()(&err)
 			target := s.pick(h)
 			if s.layout.replicated {
 				return s.outlast(ctx, target, func() error { return s.send(ctx, h, target, records[:n]) })
@@ -58,6 +68,28 @@ func (s *Store) insert(ctx context.Context, records []*record.Record) error {
 		records = records[n:]
 	}
 	return s.settle(ctx)
+}
+
+// withoutStrays leaves out the sorted records that are stored already, among those from before a shard was
+// added. A copy of one would go to another shard now, where nothing would tell it for a copy.
+func (s *Store) withoutStrays(ctx context.Context, records []*record.Record) ([]*record.Record, error) {
+	const clusterClockSlack = int64(time.Hour / time.Microsecond)
+	resharded := s.health.Load().notes.mark(noteResharded)
+	var times []int64
+	for _, r := range records {
+		if resharded > 0 && r.Time < resharded+clusterClockSlack {
+			times = append(times, r.Time)
+		}
+	}
+	if len(times) == 0 {
+		return records, nil
+	}
+	entries, err := s.EntriesAt(ctx, slices.Compact(times))
+	stored := make(map[record.Key]bool, len(entries))
+	for _, entry := range entries {
+		stored[entry.Key] = true
+	}
+	return slices.DeleteFunc(slices.Clone(records), func(r *record.Record) bool { return stored[r.Key] }), err
 }
 
 // firstDays returns how many of the sorted records go into the next insert.
@@ -82,7 +114,7 @@ func (s *Store) send(ctx context.Context, h *health, n *node, records []*record.
 		if s.layout.replicated {
 			named = clickhouse.Context(named, clickhouse.WithSettings(maps.Clone(quorumSettings)))
 		}
-		return sendBlocks(named, c, s.layout.events(), records)
+		return sendBlocks(named, c, s.layout.whole("records"), records)
 	})
 }
 

@@ -105,13 +105,13 @@ func (s *Store) requestsSQL(q *query.Query, patterns []Pattern, batch []int) str
 		own = append(own, patterns[i])
 		tests = append(tests, fmt.Sprintf("if(%s, %d, -1)", and(mapSQL(patterns[i].Where, conditionSQL)...), i))
 	}
-	first := append(timeSQL(q.Since, q.Until), conditionSQL(roughAll(q.Where)), conditionSQL(Candidates(own)))
+	first := append([]string{conditionSQL(roughAll(q.Where)), conditionSQL(Candidates(own))}, timeSQL(q.Since, q.Until)...)
 	return fmt.Sprintf("SELECT toInt64(arrayJoin(arrayFilter(i -> i >= 0, [%s]))) AS pattern, toString(cluster) AS o_cluster, time_us AS at,"+
 		" toString(any(user_name)) AS asker, toString(any(%s)) AS o_group, toString(any(resource)) AS o_resource,"+
 		" toString(any(namespace)) AS o_namespace, toString(max(%s)) AS o_name, min(id) AS record_id,"+
-		" min(code IN (401, 403)) AS refused, min(%s = 'failure') AS failed FROM %s PREWHERE %s WHERE %s GROUP BY pattern, o_cluster, at, %s",
+		" min(code IN (401, 403)) AS refused, min(%s = 'failure') AS failed%s GROUP BY pattern, o_cluster, at, %s",
 		strings.Join(tests, ", "), columnSQL("api_group"), columnSQL("object_name"), columnSQL("result"),
-		s.layout.events(), and(first...), and(querySQL(q)...), requestSQL())
+		s.rows(first, querySQL(q)...), requestSQL())
 }
 
 // burstsSQL numbers each user's requests. One that ends a burst notes the number at which that began,

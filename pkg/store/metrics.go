@@ -16,6 +16,12 @@ var (
 	lostMetric = metrics.NewGauge(&metrics.GaugeOpts{
 		Name: "kube_audits_clickhouse_lost", Help: "1 if the store, or a node's part of it, was seen once and is gone, else 0.",
 	})
+	unmovedMetric = metrics.NewGauge(&metrics.GaugeOpts{
+		Name: "kube_audits_migration_remaining_records", Help: "Rows that have yet to be moved into the current schema.",
+	})
+	droppedMetric = metrics.NewCounterVec(&metrics.CounterOpts{
+		Name: "kube_audits_retention_dropped_partitions_total", Help: "Days of routine or other records that were dropped, by the flag that asked for it.",
+	}, []string{"flag"})
 	durationMetric = metrics.NewHistogramVec(&metrics.HistogramOpts{
 		Name: "kube_audits_query_duration_seconds", Help: "Time of ClickHouse statements, waiting for a turn included.",
 		Buckets: metrics.ExponentialBuckets(0.002, 2.5, 12),
@@ -30,7 +36,7 @@ var (
 )
 
 func init() {
-	legacyregistry.MustRegister(availableMetric, lostMetric, durationMetric, errorsMetric)
+	legacyregistry.MustRegister(availableMetric, lostMetric, unmovedMetric, droppedMetric, durationMetric, errorsMetric)
 }
 
 func observe(operation string, start time.Time, err error) {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/proto"
-	"k8s.io/klog/v2"
 )
 
 // schemaTimeout limits the statements of a migration, which move no records.
@@ -15,7 +14,7 @@ const schemaTimeout = time.Minute
 // oldestClickHouse is the first long-term release with every setting that our queries use.
 var oldestClickHouse = proto.Version{Major: 25, Minor: 8}
 
-// Migrate brings the schema up to date, and returns its version.
+// Migrate brings the schema up to date, moves the records into it, and returns its version.
 func Migrate(ctx context.Context, config Config) (int, error) {
 	config.ManualMigration = false
 	s, err := newStore(config)
@@ -23,13 +22,12 @@ func Migrate(ctx context.Context, config Config) (int, error) {
 		return 0, err
 	}
 	defer s.disconnect()
-	c := s.newClaim(ctx)
-	holders, err := c.resolve(ctx)
-	if err != nil && len(holders) > 0 && s.layout.cluster == "" {
-		klog.ErrorS(err, "Not every address of the DSN can be used")
-		err = nil
+	if err := s.probe(ctx); err != nil && (!s.Available() || s.layout.cluster != "") {
+		return 0, err
+	} else if err != nil {
+		s.logProbe(err)
 	}
-	return len(migrations), err
+	return len(migrations), s.moveAll(ctx)
 }
 
 // migrate brings nodes to the current schema.
@@ -58,6 +56,10 @@ func (c *claim) migrate(ctx context.Context, nodes survey) error {
 				return fmt.Errorf("migrating to schema version %d: %w", version, err)
 			}
 		}
+	}
+	if oldest > 0 && c.config.JournalDir == "" {
+		// A server of the older release has then noticed, and stopped answering from what is about to be a part.
+		time.Sleep(noticeTime)
 	}
 	return inParallel(nodes, func(n *nodeState) error { return n.inspect(ctx) })
 }

@@ -47,7 +47,7 @@ func TestReplicasThatStartTogetherAllMigrate(t *testing.T) {
 		}
 	}
 	for i, node := range nodes {
-		if got := node.Count(t, "SELECT count() FROM sharded.events FINAL"); got != 1 {
+		if got := node.Count(t, "SELECT count() FROM sharded.records FINAL"); got != 1 {
 			t.Errorf("shard %d has %d of the two records", i, got)
 		}
 	}

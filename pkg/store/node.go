@@ -20,8 +20,14 @@ import (
 // socket is closed.
 const cancelGrace = 100 * time.Millisecond
 
-// errStale means that a connection was found closed before anything was sent on it.
-var errStale = errors.New("the connection was closed while it was idle")
+// silenceLimit is how long a connection may carry nothing while a statement runs on it.
+const silenceLimit = 10 * time.Second
+
+var (
+	errSilent = errors.New("the connection has gone silent")
+	// errStale means that a connection was found closed before anything was sent on it.
+	errStale = errors.New("the connection was closed while it was idle")
+)
 
 // node is one address of the DSN, with its idle connections. The driver's own pool will not do: it hides
 // which socket a statement uses, and some of its writes heed no deadline.
@@ -76,6 +82,22 @@ func (n *node) use(ctx context.Context, f func(*connection) error) error {
 			return fmt.Errorf("%s: %w", n.address, err)
 		}
 	}
+}
+
+// useWatched is use for a statement that may take long. It gives up if ClickHouse goes silent, which it does
+// not while it selects: it reports its progress several times a second.
+func (n *node) useWatched(ctx context.Context, f func(context.Context, *connection) error) error {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	silence := time.AfterFunc(silenceLimit, func() { cancel(errSilent) })
+	defer silence.Stop()
+	watched := clickhouse.Context(ctx, clickhouse.WithProgress(func(*clickhouse.Progress) { silence.Reset(silenceLimit) }))
+	err := n.use(ctx, func(c *connection) error { return f(watched, c) })
+	if err != nil && errors.Is(context.Cause(ctx), errSilent) {
+		n.closeIdle()
+		return fmt.Errorf("%s: %w", n.address, errSilent)
+	}
+	return err
 }
 
 func (n *node) takeIdle() (c *connection) {

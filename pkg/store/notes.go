@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -26,7 +27,26 @@ const (
 	noteSelf      = "self"      // The ID of the node that has this note.
 	noteMember    = "member"    // The ID of a node that has held a part of the trail.
 	noteLost      = "lost"      // The ID of a store or member whose loss the operator has accepted.
+	// noteMoved has the time from which no record is only in the table of schema 1. Only a view reads it.
+	noteMoved = "moved"
 )
+
+// Marks are notes of a time in Unix microseconds, of which only the latest of each kind counts.
+const (
+	noteDropped        = "dropped"         // Records before it were dropped.
+	noteDroppedRoutine = "dropped-routine" // Routine records before it were dropped.
+	noteResharded      = "resharded"       // A node was added then.
+)
+
+func newMark(kind string, micros int64) note {
+	return newNote(kind, strconv.FormatInt(micros, 10))
+}
+
+// mark returns the time of a mark, or 0.
+func (all notes) mark(kind string) int64 {
+	micros, _ := strconv.ParseInt(all.first(kind).value, 10, 64)
+	return micros
+}
 
 type notes []note
 
@@ -56,6 +76,12 @@ func (all notes) has(kind, value string) bool {
 // with adds the notes that are new.
 func (all notes) with(more ...note) notes {
 	for _, n := range more {
+		if n.kind == noteDropped || n.kind == noteDroppedRoutine || n.kind == noteResharded {
+			if (notes{n}).mark(n.kind) <= all.mark(n.kind) {
+				continue
+			}
+			all = slices.DeleteFunc(slices.Clone(all), func(old note) bool { return old.kind == n.kind })
+		}
 		if !all.has(n.kind, n.value) {
 			all = append(slices.Clip(all), n)
 		}
@@ -85,7 +111,7 @@ func readLedger(ctx context.Context, c *connection, l layout) (found ledger, err
 		if err := rows.Scan(&version, &text, &at); err != nil {
 			return err
 		}
-		if kind, value, _ := strings.Cut(text, " "); version == 0 {
+		if kind, value, _ := strings.Cut(text, " "); version == 0 && kind != noteMoved {
 			found.notes = found.notes.with(note{kind: kind, value: value, at: at.Unix()})
 		} else if int(version) > found.version {
 			found.version, found.layout = int(version), text
@@ -112,16 +138,18 @@ func readLedger(ctx context.Context, c *connection, l layout) (found ledger, err
 // write gives a node the notes that it lacks, all or none.
 func (n *nodeState) write(ctx context.Context, wanted ...note) error {
 	all := n.notes.with(wanted...)
-	if len(all) == len(n.notes) {
-		return nil
-	}
-	rows := mapSQL(all[len(n.notes):], func(added note) string {
-		return fmt.Sprintf("(%s, %d)", literal(added.kind+" "+added.value), added.at)
-	})
-	err := n.exec(ctx, fmt.Sprintf("INSERT INTO %s SELECT 0, note.1, note.2 FROM (SELECT arrayJoin([%s]) AS note)",
-		n.connector.layout.table("migrations"), strings.Join(rows, ", ")))
+	err := n.addNotes(ctx, slices.DeleteFunc(slices.Clone(all), func(each note) bool { return n.notes.has(each.kind, each.value) })...)
 	if err == nil {
 		n.notes = all
 	}
 	return err
+}
+
+func (n *node) addNotes(ctx context.Context, added ...note) error {
+	if len(added) == 0 {
+		return nil
+	}
+	rows := mapSQL(added, func(each note) string { return fmt.Sprintf("(%s, %d)", literal(each.kind+" "+each.value), each.at) })
+	return n.exec(ctx, fmt.Sprintf("INSERT INTO %s SELECT 0, note.1, note.2 FROM (SELECT arrayJoin([%s]) AS note)",
+		n.connector.layout.table("migrations"), strings.Join(rows, ", ")))
 }

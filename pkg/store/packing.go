@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -42,10 +43,12 @@ var derivedColumns = map[string]string{
 	"result":              "toString(outcome)",
 	"non_resource_url":    "if(resource = '', splitByChar('?', uri_rest)[1], '')",
 	"user_groups":         listSQL("user_groups_json"),
-	"impersonated_groups": listSQL("impersonated_groups_json"),
-	"source_ips":          listSQL("source_ips_json"),
+	"impersonated_groups": listSQL(detailSQL("impersonated_groups_json")),
+	"source_ips":          listSQL(detailSQL("source_ips_json")),
+	"request_object":      "substringIndex(bodies, " + separatorSQL + ", 1)",
+	"response_object":     "substringIndex(bodies, " + separatorSQL + ", -1)",
 	"source_addresses":    "splitByChar(',', address_tokens)",
-	"status":              "if(" + flagSQL(flagPlainStatus) + ", concat(" + literal(plainStatusPrefix) + ", toString(code), " + literal("}") + "), status_json)",
+	"status":              "if(" + flagSQL(flagPlainStatus) + ", concat(" + literal(plainStatusPrefix) + ", toString(code), " + literal("}") + "), " + detailSQL("status_json") + ")",
 	"request_uri": "if(" + flagSQL(flagUsualPath) + ", concat(if(api_group = '', '/api', concat('/apis/', api_group)), '/', api_version, " +
 		"if(namespace = '', '', concat('/namespaces/', namespace)), '/', resource, " +
 		"if(object_name = '' OR " + flagSQL(flagGeneratedName) + ", '', concat('/', object_name)), " +
@@ -55,6 +58,10 @@ var derivedColumns = map[string]string{
 func columnSQL(name string) string {
 	if sql, ok := derivedColumns[name]; ok {
 		return sql
+	}
+	if !slices.ContainsFunc(writers, func(w writer) bool { return w.name == name }) &&
+		slices.ContainsFunc(detailFields, func(f textField) bool { return f.name == name }) {
+		return detailSQL(name)
 	}
 	return name
 }

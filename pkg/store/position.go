@@ -19,6 +19,9 @@ import (
 // clockSlack is how far the clocks of ClickHouse nodes may differ, or step back, without effect.
 const clockSlack = 10 * time.Second
 
+// idleSlack is the most that the position is behind the clock while no insert runs, in nanoseconds.
+const idleSlack = int64(10 * time.Microsecond)
+
 // ErrPositionGone means that what arrived after a position cannot be told.
 var ErrPositionGone = errors.New("it is older than the retention, or not from this store")
 
@@ -29,12 +32,19 @@ func (s *Store) insertPrefix() string {
 
 // Position returns a position up to which all records have arrived: none will appear at or before it.
 func (s *Store) Position(ctx context.Context) (int64, error) {
+	if err := s.flush(ctx); err != nil {
+		return 0, err
+	}
 	position, _, err := s.readPosition(ctx)
 	return position, err
 }
 
 // readPosition also returns the latest of the nodes' clocks.
 func (s *Store) readPosition(ctx context.Context) (position, clock int64, err error) {
+	if position, clock, sure := s.sole.position(); sure {
+		return position, clock, s.health.Load().outage
+	}
+	defer s.sole.consult()(&position, &clock, &err)
 	// The clock is read before the processes, so an insert that is missed here is stamped later.
 	// The microsecond makes up for the precision of elapsed.
 	sql := "SELECT toUnixTimestamp64Nano(now64(9)) AS clock, clock - toInt64(max(elapsed) * 1e9) - 1000 AS position" +
@@ -77,7 +87,7 @@ func (s *Store) settle(ctx context.Context) error {
 	defer cancel()
 	position, clock, err := s.readPosition(ctx)
 	// The stamps were made at least one round trip before the clock was read.
-	if err != nil || position >= clock-int64(10*time.Microsecond) {
+	if err != nil || position >= clock-idleSlack {
 		return err
 	}
 	_, err = s.awaitPosition(ctx, clock)
@@ -116,6 +126,9 @@ func (s *Store) PositionFrom(ctx context.Context, held int64) (int64, error) {
 	}
 	ctx, cancel := context.WithTimeout(ctx, s.config.QueryTimeout)
 	defer cancel()
+	if err := s.flush(ctx); err != nil {
+		return 0, err
+	}
 	return s.awaitPosition(ctx, held)
 }
 

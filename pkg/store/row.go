@@ -2,7 +2,10 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"math"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/google/uuid"
@@ -17,51 +20,83 @@ type row struct {
 	duration  int64
 	auditUUID uuid.UUID
 
+	flagsText, codeText                       string
 	auditText, uriRest, statusJSON            string
 	userGroups, impersonatedGroups, sourceIPs string
-	// addresses is only written, and minusArrival only read.
-	addresses    string
-	minusArrival int64
+	// addresses is only written, and the others are only read.
+	addresses       string
+	details, bodies string
+	minusArrival    int64
 }
 
-// textColumn is a column of strings that is both written and read.
-type textColumn struct {
+// textField is a string of a row.
+type textField struct {
 	name string
 	of   func(*row) *string
+	// searched is set if it has a column of its own too.
+	searched bool
 }
 
-var textColumns = []textColumn{
-	{"cluster", func(r *row) *string { return &r.Cluster }},
-	{"audit_text", func(r *row) *string { return &r.auditText }},
-	{"level", func(r *row) *string { return &r.Level }},
-	{"stage", func(r *row) *string { return &r.Stage }},
-	{"verb", func(r *row) *string { return &r.Verb }},
-	{"outcome", func(r *row) *string { return &r.Result }},
-	{"uri_rest", func(r *row) *string { return &r.uriRest }},
-	{"user_name", func(r *row) *string { return &r.User.Name }},
-	{"user_uid", func(r *row) *string { return &r.User.UID }},
-	{"user_groups_json", func(r *row) *string { return &r.userGroups }},
-	{"user_extra", func(r *row) *string { return (*string)(&r.User.Extra) }},
-	{"impersonated_name", func(r *row) *string { return &r.Impersonated.Name }},
-	{"impersonated_uid", func(r *row) *string { return &r.Impersonated.UID }},
-	{"impersonated_groups_json", func(r *row) *string { return &r.impersonatedGroups }},
-	{"impersonated_extra", func(r *row) *string { return (*string)(&r.Impersonated.Extra) }},
-	{"source_ips_json", func(r *row) *string { return &r.sourceIPs }},
-	{"user_agent", func(r *row) *string { return &r.UserAgent }},
-	{"api_group", func(r *row) *string { return &r.Object.APIGroup }},
-	{"api_version", func(r *row) *string { return &r.Object.APIVersion }},
-	{"resource", func(r *row) *string { return &r.Object.Resource }},
-	{"subresource", func(r *row) *string { return &r.Object.Subresource }},
-	{"namespace", func(r *row) *string { return &r.Object.Namespace }},
-	{"object_name", func(r *row) *string { return &r.ObjectName }},
-	{"object_uid", func(r *row) *string { return &r.Object.UID }},
-	{"object_version", func(r *row) *string { return &r.Object.ResourceVersion }},
-	{"status_json", func(r *row) *string { return &r.statusJSON }},
-	{"annotations", func(r *row) *string { return (*string)(&r.Annotations) }},
-	{"authentication_metadata", func(r *row) *string { return (*string)(&r.AuthenticationMetadata) }},
-	{"additional_fields", func(r *row) *string { return (*string)(&r.Additional) }},
-	{"request_object", func(r *row) *string { return (*string)(&r.RequestObject) }},
-	{"response_object", func(r *row) *string { return (*string)(&r.ResponseObject) }},
+// detailFields are the content of the column "details", in order. A page costs ClickHouse far less from one
+// column than from thirty. Those that change least come first, which makes for long runs to compress.
+var detailFields = []textField{
+	{"cluster", func(r *row) *string { return &r.Cluster }, true},
+	{"stage", func(r *row) *string { return &r.Stage }, true},
+	{"audit_text", func(r *row) *string { return &r.auditText }, true},
+	{"impersonated_name", func(r *row) *string { return &r.Impersonated.Name }, true},
+	{"impersonated_uid", func(r *row) *string { return &r.Impersonated.UID }, false},
+	{"impersonated_groups_json", func(r *row) *string { return &r.impersonatedGroups }, false},
+	{"impersonated_extra", func(r *row) *string { return (*string)(&r.Impersonated.Extra) }, false},
+	{"authentication_metadata", func(r *row) *string { return (*string)(&r.AuthenticationMetadata) }, false},
+	{"additional_fields", func(r *row) *string { return (*string)(&r.Additional) }, false},
+	{"user_name", func(r *row) *string { return &r.User.Name }, true},
+	{"user_uid", func(r *row) *string { return &r.User.UID }, true},
+	{"user_groups_json", func(r *row) *string { return &r.userGroups }, true},
+	{"user_extra", func(r *row) *string { return (*string)(&r.User.Extra) }, false},
+	{"source_ips_json", func(r *row) *string { return &r.sourceIPs }, false},
+	{"user_agent", func(r *row) *string { return &r.UserAgent }, true},
+	{"annotations", func(r *row) *string { return (*string)(&r.Annotations) }, false},
+	{"level", func(r *row) *string { return &r.Level }, true},
+	{"verb", func(r *row) *string { return &r.Verb }, true},
+	{"flags", func(r *row) *string { return &r.flagsText }, false},
+	{"code", func(r *row) *string { return &r.codeText }, false},
+	{"outcome", func(r *row) *string { return &r.Result }, true},
+	{"status_json", func(r *row) *string { return &r.statusJSON }, false},
+	{"api_group", func(r *row) *string { return &r.Object.APIGroup }, true},
+	{"api_version", func(r *row) *string { return &r.Object.APIVersion }, true},
+	{"resource", func(r *row) *string { return &r.Object.Resource }, true},
+	{"subresource", func(r *row) *string { return &r.Object.Subresource }, true},
+	{"namespace", func(r *row) *string { return &r.Object.Namespace }, true},
+	{"object_name", func(r *row) *string { return &r.ObjectName }, true},
+	{"object_uid", func(r *row) *string { return &r.Object.UID }, false},
+	{"object_version", func(r *row) *string { return &r.Object.ResourceVersion }, false},
+}
+
+// separator is between the details, and between the two bodies. No UTF-8 text has this byte.
+const (
+	separator    = "\xff"
+	separatorSQL = `'\xff'`
+)
+
+func detailSQL(name string) string {
+	return fmt.Sprintf("splitByChar(%s, details)[%d]", separatorSQL, 1+slices.IndexFunc(detailFields, func(f textField) bool { return f.name == name }))
+}
+
+func (w *row) appendDetails(out []byte) []byte {
+	for i, field := range detailFields {
+		if i > 0 {
+			out = append(out, separator...)
+		}
+		out = append(out, *field.of(w)...)
+	}
+	return out
+}
+
+func (w *row) appendBodies(out []byte) []byte {
+	if w.RequestObject == "" && w.ResponseObject == "" {
+		return out
+	}
+	return append(append(append(out, w.RequestObject...), separator...), w.ResponseObject...)
 }
 
 // pack fills the row from a record. It returns the scratch buffer, which may have grown.
@@ -83,7 +118,7 @@ func (w *row) pack(r *record.Record, scratch []byte) []byte {
 		w.uriRest = w.uriRest[n:]
 	}
 
-	// The four lists share one allocation.
+	// These texts share one allocation.
 	scratch = appendList(scratch[:0], r.User.Groups)
 	a := len(scratch)
 	scratch = appendList(scratch, r.Impersonated.Groups)
@@ -91,8 +126,12 @@ func (w *row) pack(r *record.Record, scratch []byte) []byte {
 	scratch = appendList(scratch, r.SourceIPs)
 	c := len(scratch)
 	scratch = appendAddresses(scratch, r.SourceIPs)
+	d := len(scratch)
+	scratch = strconv.AppendUint(scratch, uint64(w.flags), 10)
+	e := len(scratch)
+	scratch = strconv.AppendInt(scratch, int64(r.Code), 10)
 	all := string(scratch)
-	w.userGroups, w.impersonatedGroups, w.sourceIPs, w.addresses = all[:a], all[a:b], all[b:c], all[c:]
+	w.userGroups, w.impersonatedGroups, w.sourceIPs, w.addresses, w.flagsText, w.codeText = all[:a], all[a:b], all[b:c], all[c:d], all[d:e], all[e:]
 	return scratch
 }
 
@@ -107,33 +146,30 @@ func (w *row) has(flag uint8) bool {
 	return w.flags&flag != 0
 }
 
-// notable is 1 for what people look for most, and what is rarest: their own requests, and failures.
-// Such records have partitions of their own, where a page of them lies close together.
-func (w *row) notable() uint8 {
-	if !w.has(flagSystem) || w.Result == record.ResultFailure {
-		return 1
-	}
-	return 0
-}
-
 // sizeKiB is coarse, in steps of 4, so that the column is mostly one value.
 func (w *row) sizeKiB() uint16 {
 	return uint16(min(w.Size()>>12<<2, math.MaxUint16))
 }
 
-// selection returns the columns to select, and where their values go.
-func (w *row) selection() (columns string, targets []any) {
-	names := []string{"time_us", "id", "minus_arrival", "flags", "duration_us", "audit_uuid", "code"}
-	targets = []any{&w.Time, &w.ID, &w.minusArrival, &w.flags, &w.duration, &w.auditUUID, &w.Code}
-	for _, c := range textColumns {
-		names, targets = append(names, c.name), append(targets, c.of(w))
-	}
-	return strings.Join(names, ", "), targets
+// recordColumns are what a record is read from, after its key, and targets is where their values go.
+const recordColumns = "minus_arrival, duration_us, audit_uuid, uri_rest, details, bodies"
+
+func (w *row) targets() []any {
+	return []any{&w.minusArrival, &w.duration, &w.auditUUID, &w.uriRest, &w.details, &w.bodies}
 }
 
 // unpack returns the record of the row that was scanned last.
-func (w *row) unpack() (record.Record, error) {
-	r := *w.Record
+func (w *row) unpack(key record.Key) (*record.Record, error) {
+	r := &record.Record{Key: key}
+	w.Record = r
+	rest := w.details
+	for _, field := range detailFields {
+		*field.of(w), rest, _ = strings.Cut(rest, separator)
+	}
+	request, response, _ := strings.Cut(w.bodies, separator)
+	flags, flagsErr := strconv.ParseUint(w.flagsText, 10, 8)
+	code, codeErr := strconv.ParseInt(w.codeText, 10, 32)
+	w.flags, r.Code, r.RequestObject, r.ResponseObject = uint8(flags), int32(code), record.JSON(request), record.JSON(response)
 	r.Arrival, r.AuditID, r.RequestURI, r.Status = -w.minusArrival, w.auditText, w.uriRest, record.JSON(w.statusJSON)
 	r.HasObject, r.HasImpersonated = w.has(flagObject), w.has(flagImpersonated)
 	if w.auditUUID != uuid.Nil {
@@ -155,5 +191,8 @@ func (w *row) unpack() (record.Record, error) {
 	r.User.Groups, errs[0] = parseList(w.userGroups)
 	r.Impersonated.Groups, errs[1] = parseList(w.impersonatedGroups)
 	r.SourceIPs, errs[2] = parseList(w.sourceIPs)
-	return r, errors.Join(errs[:]...)
+	if err := errors.Join(flagsErr, codeErr, errs[0], errs[1], errs[2]); err != nil {
+		return nil, fmt.Errorf("%w: %s: %w", errDamagedRow, key.Name(), err)
+	}
+	return r, nil
 }

@@ -3,7 +3,6 @@ package store
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"time"
 
@@ -15,12 +14,8 @@ const (
 	// queueTimeout is how long a call waits for its lane before it gets ErrBusy. With DefaultQueryTimeout
 	// it stays under the minute that kube-apiserver gives a request.
 	queueTimeout = 25 * time.Second
-	// silenceLimit is how long a connection may carry nothing while a statement runs on it.
-	silenceLimit = 10 * time.Second
 	attempts     = 3
 )
-
-var errSilent = errors.New("the connection has gone silent")
 
 // lane admits a fixed number of statements at once, first come first served.
 type lane chan struct{}
@@ -119,6 +114,9 @@ func (s *Store) readSettings(shared bool) clickhouse.Settings {
 
 // read calls scan for each row of the answer. Until the first, a fault makes it ask again on another connection.
 func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) error) error {
+	if err := s.flush(ctx); err != nil {
+		return err
+	}
 	started := false
 	return s.run(ctx, call{
 		operation: st.operation, lane: st.lane, timeout: s.config.QueryTimeout, again: func() bool { return !started },
@@ -131,27 +129,15 @@ func (s *Store) read(ctx context.Context, st statement, scan func(driver.Rows) e
 	})
 }
 
-// readOn gives up if ClickHouse goes silent, which it does not while it works on a query: it reports its
-// progress several times a second.
 func (s *Store) readOn(ctx context.Context, h *health, n *node, st statement, scan func(driver.Rows) error) error {
-	ctx, cancel := context.WithCancelCause(ctx)
-	defer cancel(nil)
-	silence := time.AfterFunc(silenceLimit, func() { cancel(errSilent) })
-	defer silence.Stop()
 	settings := s.readSettings(h.shared)
 	maps.Copy(settings, st.settings)
-	watched := clickhouse.Context(ctx, clickhouse.WithSettings(settings), clickhouse.WithProgress(func(*clickhouse.Progress) { silence.Reset(silenceLimit) }))
-	err := n.use(ctx, func(c *connection) error {
+	return n.useWatched(ctx, func(ctx context.Context, c *connection) error {
 		if err := s.verify(ctx, c, h); err != nil {
 			return err
 		}
-		return c.query(watched, st.sql, scan)
+		return c.query(clickhouse.Context(ctx, clickhouse.WithSettings(settings)), st.sql, scan)
 	})
-	if err != nil && errors.Is(context.Cause(ctx), errSilent) {
-		n.closeIdle()
-		return fmt.Errorf("%s: %w", n.address, errSilent)
-	}
-	return err
 }
 
 // readRow reads the one row of an aggregate.

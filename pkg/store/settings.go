@@ -32,8 +32,10 @@ var pins = map[proto.Version]clickhouse.Settings{
 		"short_circuit_function_evaluation": "enable", "allow_simdjson": 1, "splitby_max_substrings_includes_remaining_string": 0,
 		"low_cardinality_allow_in_native_format": 1, "implicit_table_at_top_level": "", "max_query_size": 16 << 20,
 
-		// Copies of a record are equal in all that is searched, and are in one partition.
-		"use_skip_indexes_if_final": 1, "use_skip_indexes_if_final_exact_mode": 0, "do_not_merge_across_partitions_select_final": 1,
+		// Copies of a record are equal in all that has an index, and are in one partition. A statement that
+		// names a table twice sees it in one state.
+		"enable_shared_storage_snapshot_in_query": 1,
+		"use_skip_indexes_if_final":               1, "use_skip_indexes_if_final_exact_mode": 0, "do_not_merge_across_partitions_select_final": 1,
 
 		// Every shard answers, once, from one replica that is up to date.
 		"skip_unavailable_shards": 0, "distributed_group_by_no_merge": 0, "optimize_skip_unused_shards": 0,

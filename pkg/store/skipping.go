@@ -7,7 +7,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
-// skipsRows reports whether the partitions or an index spare ClickHouse most rows of a search with
+// skipsRows reports whether the order of rows or an index spare ClickHouse most rows of a search with
 // this condition. It only sizes the search's windows.
 func skipsRows(condition query.Condition) bool {
 	switch c := condition.(type) {
@@ -23,7 +23,7 @@ func skipsRows(condition query.Condition) bool {
 	return onlyNotable(condition)
 }
 
-// onlyNotable reports whether a condition can hold only for records that row.notable marks.
+// onlyNotable reports whether a condition can hold only for records of the notableTier.
 func onlyNotable(condition query.Condition) bool {
 	const firstFailure = 400
 	switch c := condition.(type) {

@@ -30,6 +30,10 @@ type Store struct {
 	// insertsFail is set from a failed insert until one succeeds.
 	insertsFail atomic.Bool
 	density     densityCache
+	probing     sync.Mutex
+	// sole and journal are nil unless Config.JournalDir is set.
+	sole    *soleWriter
+	journal *journal
 
 	memory atomic.Pointer[memory]
 	// remembered is the content of the memory's file. It belongs to the probe.
@@ -59,7 +63,11 @@ func newStore(config Config) (*Store, error) {
 	s.outageLog.Interval = 10 * time.Second
 	s.memory.Store(known)
 	s.health.Store(&health{outage: ErrUnavailable})
-	return s, nil
+	if config.JournalDir != "" {
+		s.sole = &soleWriter{running: map[*int64]struct{}{}, lastEnd: time.Now().UnixNano()}
+		s.journal, err = openJournal(config.JournalDir)
+	}
+	return s, err
 }
 
 // Open prepares the schema. If ClickHouse is away or has lost records, it succeeds all the same and keeps
@@ -84,7 +92,11 @@ func Open(ctx context.Context, config Config) (*Store, error) {
 
 	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
 	s.background.Go(func() { s.monitor(ctx) })
-	if config.Retention > 0 {
+	s.background.Go(func() { s.keepMoving(ctx) })
+	if s.journal != nil {
+		s.background.Go(func() { s.keepFlushing(ctx) })
+	}
+	if config.Retention > 0 || config.RoutineRetention > 0 || config.RetentionSize > 0 {
 		s.background.Go(func() { s.enforceRetention(ctx) })
 	}
 	return s, nil

@@ -67,26 +67,6 @@ func TestScansStarveNothingAndStopWhenTheirClientsLeave(t *testing.T) {
 	}
 }
 
-func TestRetentionDropsWholeDaysAndCanBeChanged(t *testing.T) {
-	t.Parallel()
-	node := enginetest.Start(t, engine.Options{})
-	noon := time.Now().UTC().Truncate(24 * time.Hour).Add(12 * time.Hour)
-	day := func(ago int) time.Time { return noon.AddDate(0, 0, -ago) }
-	mustDo(t, openStore(t, Config{DSN: node.DSN()}).Insert(t.Context(), recordsAt(day(1), day(5).Add(-time.Hour), day(6), day(400))))
-	for _, step := range []struct {
-		since time.Time
-		left  int
-	}{{day(100), 3}, {day(5), 2}} {
-		s := openStore(t, Config{DSN: node.DSN(), Retention: time.Since(step.since)})
-		enginetest.Eventually(t, fmt.Sprint(step.left, " records are left"), func() bool {
-			return node.Count(t, "SELECT count() FROM kube_audits.events") == step.left
-		})
-		if _, err := s.PositionFrom(t.Context(), step.since.Add(-time.Hour).UnixNano()); !errors.Is(err, ErrPositionGone) {
-			t.Errorf("a position before the retention gave %v", err)
-		}
-	}
-}
-
 func TestEachRecordOfALargeInsertHasItsOwnPosition(t *testing.T) {
 	t.Parallel()
 	node := enginetest.Start(t, engine.Options{})
@@ -96,7 +76,7 @@ func TestEachRecordOfALargeInsertHasItsOwnPosition(t *testing.T) {
 		r.RequestURI = strings.Repeat("x", 4000)
 	}
 	mustDo(t, s.Insert(t.Context(), records))
-	if got := node.Count(t, "SELECT uniqExact(minus_arrival) FROM kube_audits.events"); got != len(records) {
+	if got := node.Count(t, "SELECT uniqExact(minus_arrival) FROM kube_audits.records"); got != len(records) {
 		t.Errorf("%d records have %d positions", len(records), got)
 	}
 }
@@ -105,9 +85,10 @@ func TestRecordsStampedByAClockThatWasWrongAreNotHidden(t *testing.T) {
 	t.Parallel()
 	node := enginetest.Start(t, engine.Options{})
 	s := openStore(t, Config{DSN: node.DSN()})
-	node.Exec(t, fmt.Sprintf("INSERT INTO kube_audits.events (time_us, id, minus_arrival) SETTINGS insert_allow_materialized_columns = 1 SELECT 1e15, 1, %d",
-		-time.Now().Add(time.Hour).UnixNano()))
-	if got := len(readAll(t, s)); got != 1 {
+	mustDo(t, s.Insert(t.Context(), recordsAt(time.Now())))
+	node.Exec(t, fmt.Sprintf("INSERT INTO kube_audits.records (time_us, id, details, minus_arrival) SETTINGS insert_allow_materialized_columns = 1"+
+		" SELECT 1e15, 1, details, %d FROM kube_audits.records", -time.Now().Add(time.Hour).UnixNano()))
+	if got := len(readAll(t, s)); got != 2 {
 		t.Errorf("%d records are listed", got)
 	}
 }

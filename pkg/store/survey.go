@@ -15,6 +15,8 @@ type nodeState struct {
 	*node
 	ledger
 	space disk.Space
+	// unmoved counts the rows in the table of schema 1.
+	unmoved uint64
 	// shared is set in ClickHouse Cloud, where one address leads to several servers with the same tables.
 	shared bool
 	// err is why it did not answer.
@@ -49,7 +51,13 @@ func (n *nodeState) inspect(ctx context.Context) error {
 	if err != nil && !hasCode(err, codeUnknownDatabase, codeUnknownTable) {
 		return err
 	}
-	err = n.query(ctx, "SELECT filesystemAvailable(), filesystemCapacity(), getSetting('cloud_mode')", into(&n.space.Free, &n.space.Size, &n.shared))
+	sql := "SELECT filesystemAvailable(), filesystemCapacity(), getSetting('cloud_mode'), "
+	if n.version > 0 {
+		sql += "count() FROM " + l.table("events")
+	} else {
+		sql += "toUInt64(0)"
+	}
+	err = n.query(ctx, sql, into(&n.space.Free, &n.space.Size, &n.shared, &n.unmoved))
 	if err != nil || l.cluster == "" {
 		return err
 	}

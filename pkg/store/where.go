@@ -54,7 +54,7 @@ func join(terms []string, operator, none string) string {
 
 // timeSQL selects since <= time < until.
 func timeSQL(since, until int64) []string {
-	var terms []string
+	terms := slotsBetween(since, until)
 	if since > 0 {
 		terms = append(terms, fmt.Sprintf("time_us >= %d", since))
 	}
@@ -66,26 +66,50 @@ func timeSQL(since, until int64) []string {
 
 // querySQL returns the terms that select the records of a query.
 func querySQL(q *query.Query) []string {
-	return append(timeSQL(q.Since, q.Until), whereSQL(q)...)
+	return termsSQL(q, timeSQL(q.Since, q.Until))
 }
 
-// whereSQL returns the terms of a query but for its time range.
-func whereSQL(q *query.Query) []string {
-	terms := mapSQL(q.Where, conditionSQL)
+// termsSQL puts the terms in the order in which ClickHouse should try them: each reads its columns only
+// for the rows that the ones before have left. Times are costly to read, and filters in CEL more so.
+func termsSQL(q *query.Query, times []string) []string {
+	var terms, filters []string
 	if slices.ContainsFunc(q.Where, onlyNotable) {
-		terms = append(terms, "notable = 1")
+		terms = append(terms, fmt.Sprint("slot >= ", notableTier.firstSlot))
 	}
-	return terms
+	terms = append(terms, placeHint(q)...)
+	for _, condition := range q.Where {
+		if _, isFilter := condition.(*query.Term); isFilter {
+			filters = append(filters, conditionSQL(condition))
+		} else {
+			terms = append(terms, conditionSQL(condition))
+		}
+	}
+	return slices.Concat(terms, times, filters)
+}
+
+// rows returns the FROM clause of the rows that satisfy the terms, which are tried in order, and then the
+// last ones. A record has a row for each time that it was sent, until ClickHouse has merged them.
+func (s *Store) rows(terms []string, last ...string) string {
+	if !s.health.Load().moved {
+		return " FROM " + s.layout.whole(movingRows) + " WHERE " + and(slices.Concat(terms, last)...)
+	}
+	return " FROM " + s.layout.whole("records") + clause(" PREWHERE ", terms) + clause(" WHERE ", last)
 }
 
 // distinctRecords returns the FROM clause that has each record of the query once. Filtering before
-// FINAL is right because copies of a record are equal in all that is searched.
+// FINAL is right because it is enough that one copy of a record matches.
 func (s *Store) distinctRecords(q *query.Query) string {
-	from := " FROM " + s.layout.events() + " FINAL"
-	if terms := querySQL(q); len(terms) > 0 {
-		from += " PREWHERE " + and(terms...)
+	if !s.health.Load().moved {
+		return " FROM " + s.layout.whole(movingRecords) + clause(" WHERE ", querySQL(q))
 	}
-	return from
+	return " FROM " + s.layout.whole("records") + " FINAL" + clause(" PREWHERE ", querySQL(q))
+}
+
+func clause(keyword string, terms []string) string {
+	if len(terms) == 0 {
+		return ""
+	}
+	return keyword + and(terms...)
 }
 
 const labelValuePattern = `^[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?\z`

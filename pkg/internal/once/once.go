@@ -11,6 +11,8 @@ package once
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -27,6 +29,8 @@ const (
 	maxRounds  = 5
 	fetchBytes = 16 << 20
 )
+
+var errLookup = fmt.Errorf("the events could not be compared with the stored ones: %w", store.ErrUnavailable)
 
 // Store is a store with a more careful Insert.
 type Store struct {
@@ -48,8 +52,10 @@ func (s Store) Insert(ctx context.Context, records []*record.Record) error {
 	plain, doubtful := split(s.renewed(records, inherited), inherited)
 	for round := range maxRounds {
 		stored, err := s.relatives(ctx, doubtful, inherited)
-		if err != nil {
+		if errors.Is(err, store.ErrUnavailable) {
 			return err
+		} else if err != nil {
+			return errLookup // The query's own error would blame the sender.
 		}
 		missing := s.Decoder.Unstored(doubtful, stored)
 		if round > 0 && len(missing) == 0 {

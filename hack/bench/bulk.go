@@ -1,0 +1,100 @@
+package main
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/url"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"time"
+)
+
+// compareImport gives both systems the week's first two days as one plain file.
+func (b *bench) compareImport(ctx context.Context) error {
+	p := period{start: b.week.start, length: 48 * time.Hour, events: b.week.events * 2 / 7}
+	file, err := os.CreateTemp(b.dir, "*.jsonl")
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	defer file.Close()
+	var events []byte
+	for from := 0; from < p.events && err == nil; from += batchEvents {
+		events = b.world.appendEvents(events[:0], p, from, batchEvents)
+		_, err = file.Write(events)
+	}
+	if _, seekErr := file.Seek(0, io.SeekStart); errors.Join(err, seekErr, file.Sync()) != nil {
+		return errors.Join(errors.New("writing the log"), err, seekErr)
+	}
+	rate := func(s system, send func() error) (float64, error) {
+		start := time.Now()
+		if err := errors.Join(send(), s.flush(ctx)); err != nil {
+			return 0, err
+		}
+		err := retry(ctx, func() error { return expectCount(ctx, s, p) })
+		return float64(p.events) / time.Since(start).Seconds(), err
+	}
+	return b.withEmptyPair(ctx, func(ours *ours, peer *peer) error {
+		ourRate, err := rate(ours, func() error {
+			command := exec.CommandContext(ctx, b.ourProgram, "import", "--kubeconfig", filepath.Join(ours.dir, "kubeconfig"), "--cluster", "global", file.Name())
+			if output, err := command.CombinedOutput(); err != nil {
+				return fmt.Errorf("%w: %s", err, output)
+			}
+			return nil
+		})
+		if err = errors.Join(err, ours.awaitQuiet(ctx, briefQuiet)); err != nil {
+			return err
+		}
+		peerRate, err := rate(peer, func() error { return peer.stream(ctx, peerInsertPath, file, io.Discard) })
+		if err == nil {
+			printRatio("Import of a plain file, events/s", ourRate, peerRate, atLeast(1))
+		}
+		return err
+	})
+}
+
+var continueToken = regexp.MustCompile(`^[^\[]*"continue":"([^"]+)"`)
+
+// lineCounter counts the entries in the peer's answer.
+type lineCounter int
+
+func (c *lineCounter) Write(p []byte) (int, error) {
+	*c += lineCounter(bytes.Count(p, []byte("\n")))
+	return len(p), nil
+}
+
+// compareExport reads the week's last million records. Ours come in order and in pages, the peer's in any order.
+func (b *bench) compareExport(ctx context.Context) error {
+	want := min(b.week.events, 1_000_000)
+	since := b.week.start.Add(time.Duration(b.week.length.Microseconds()/int64(b.week.events)*int64(b.week.events-want)) * time.Microsecond)
+	first, end := since.Format(time.RFC3339Nano), b.week.end().Format(time.RFC3339Nano)
+
+	got, start := 0, time.Now()
+	memory, err := b.ours.peakMemory(func() error {
+		var page bytes.Buffer
+		for token := ""; ; {
+			page.Reset()
+			err := b.ours.stream(ctx, fmt.Sprintf("%s?fieldSelector=since=%s,until=%s&continue=%s", listPath, first, end, token), nil, &page)
+			got += bytes.Count(page.Bytes(), []byte(`"auditID":`))
+			match := continueToken.FindSubmatch(page.Bytes()[:min(page.Len(), 1000)])
+			if err != nil || match == nil {
+				return err
+			}
+			token = string(match[1])
+		}
+	})
+	ourTime, start := time.Since(start), time.Now()
+	var lines lineCounter
+	peerErr := b.peer.stream(ctx, "/select/logsql/query?query="+url.QueryEscape(fmt.Sprintf("_time:[%s, %s)", first, end)), nil, &lines)
+	if err != nil || peerErr != nil || got != want || int(lines) != want {
+		return errors.Join(fmt.Errorf("exported %d and %d of %d records", got, lines, want), err, peerErr)
+	}
+	printRatio(fmt.Sprintf("Export of %d records, s", want), ourTime.Seconds(), time.Since(start).Seconds(), atMost(2))
+	printMemory("Peak memory in that export, MB", memory, "")
+	return nil
+}
