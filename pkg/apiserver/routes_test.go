@@ -139,6 +139,9 @@ func testOTLP(t *testing.T, s *servertest.Server) {
 			}
 		}
 	}
+	large := append(bytes.Repeat([]byte(strings.Repeat(" ", 1<<20)+"\n"), 17), simpleEvents(3, 1)...)
+	sender.Post(t, "proto/v1/logs", gzipped(t, otlpBody(t, protobufType, "", large)), "Content-Type", protobufType)
+	wantStored(t, s, "proto", 4)
 	if got := sender.Post(t, "json/v1/logs", nil, "Content-Type", "text/plain").Code; got != http.StatusUnsupportedMediaType {
 		t.Errorf("another content type got %d", got)
 	}

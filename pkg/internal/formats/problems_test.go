@@ -1,8 +1,15 @@
 package formats_test
 
 import (
+	"errors"
+	"io"
 	"strings"
 	"testing"
+	"testing/iotest"
+
+	"github.com/klauspost/compress/zstd"
+
+	"kubeaudits.io/kube-audits/pkg/internal/formats"
 )
 
 func TestProblems(t *testing.T) {
@@ -84,5 +91,26 @@ func TestWhatIsPlainlyNoEventIsSkipped(t *testing.T) {
 		if len(got.records) != 1 || got.records[0].AuditID != "a" || got.skipped != test.skipped || len(got.problems) > 0 {
 			t.Errorf("%s: %d records, %d skipped, and %q", test.name, len(got.records), got.skipped, got.problems)
 		}
+	}
+}
+
+func TestAZipFileIsReadInPlace(t *testing.T) {
+	archive := zipped("a.log", strings.Repeat("\n", 1<<22)+event("a"))
+	var got outcome
+	yield, done := got.collect(t, false)
+	formats.File{
+		Content: io.MultiReader(strings.NewReader(archive[:100]), iotest.ErrReader(errors.New("it was read as a stream"))),
+		At:      strings.NewReader(archive), Size: int64(len(archive)), Yield: yield, Done: done,
+	}.Read()
+	if len(got.records) != 1 || len(got.problems) > 0 {
+		t.Errorf("%+v", got)
+	}
+}
+
+func TestAnArchiveThatUnpacksWithoutEndIsRefused(t *testing.T) {
+	hole := string(must(zstd.NewWriter(nil)).EncodeAll(make([]byte, 16<<20), nil))
+	got := readFile(t, gzipped(tarred("a.log", event("a"), "hole", strings.Repeat(hole, 100), "b.log", event("b"))), false)
+	if len(got.records) != 1 || len(got.problems) != 1 || !strings.Contains(got.problems[0], "the archive unpacks to more than") {
+		t.Errorf("%d records and %q", len(got.records), got.problems)
 	}
 }
