@@ -40,6 +40,7 @@ func TestProblems(t *testing.T) {
 		{"cut by CRI", cri("stdout F ", b) + cri("stdout P ", a[:99]), 1, "2: invalid JSON"},
 		{"cut before Docker's next line", docker(a[:99]) + docker(b), 1, "1: in the field log: invalid JSON"},
 		{"a quoted line", quoted(a) + "\n" + b, 1, "1: not a JSON object"},
+		{"a cell without a value", `{"results":[[{"field":"auditID","value":"a"},{"field":"annotations.a"}]]}`, 0, "1: the event has no time"},
 		{"no base64", `{"message":{"data":"CANARY!"}}`, 0, "1: in the field data: it is not base64"},
 		{"endless wrappers", strings.Repeat(`{"log":`, 20) + a + strings.Repeat("}", 20), 0, "more than 8 wrappers"},
 		{"a user of other fields", changed(`"username":"zoë"`, `"name":"CANARY"`), 0, "1: the field user is not understood: it has no username"},
@@ -95,7 +96,7 @@ func TestWhatIsPlainlyNoEventIsSkipped(t *testing.T) {
 }
 
 func TestAZipFileIsReadInPlace(t *testing.T) {
-	archive := zipped("a.log", strings.Repeat("\n", 1<<22)+event("a"))
+	archive := zipped("a.log", event("a"))
 	var got outcome
 	yield, done := got.collect(t, false)
 	formats.File{

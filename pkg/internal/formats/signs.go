@@ -1,8 +1,9 @@
 package formats
 
 import (
+	"bytes"
 	"io"
-	"regexp"
+	"slices"
 	"strings"
 )
 
@@ -13,8 +14,8 @@ func hasSign(text string) bool {
 	return (hasKey("auditid") || hasKey("audit_id")) && (hasKey("verb") || hasKey("stage")) || hasKey("protopayload")
 }
 
-// fileSign matches what nearly every audit event has near its start, in JSON, YAML or CSV.
-var fileSign = regexp.MustCompile(`udit_?I[Dd](\\*"|: )|audit\.k8s\.io/v1\w*\\*"|roto[Pp]ayload`)
+// fileSigns are what nearly every audit event has near its start, in JSON, YAML or CSV. They lack the first letter, whose case varies.
+var fileSigns = []string{`uditID"`, `uditID\`, "uditID: ", `uditId"`, `udit_id"`, `udit.k8s.io/v1"`, `udit.k8s.io/v1\`, "rotoPayload", "rotopayload"}
 
 // signWatcher notes whether the text that is read through it has a sign of audit events.
 type signWatcher struct {
@@ -29,7 +30,7 @@ func (w *signWatcher) Read(p []byte) (int, error) {
 	n, err := w.reader.Read(p)
 	if !w.seen {
 		w.tail = append(w.tail, p[:n]...)
-		w.seen = fileSign.Match(w.tail)
+		w.seen = slices.ContainsFunc(fileSigns, func(sign string) bool { return bytes.Contains(w.tail, []byte(sign)) })
 		w.tail = append(w.tail[:0], w.tail[max(0, len(w.tail)-longestSign):]...)
 	}
 	return n, err

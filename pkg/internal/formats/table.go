@@ -137,7 +137,7 @@ func (r *reader) elasticAgent(f fields, s scope) {
 // insightsRow reads [{"field": NAME, "value": TEXT}, ...].
 func insightsRow(row string, _ []string) (f fields) {
 	for cell := range jsonscan.Elements(row) {
-		f = append(f, field{jsonscan.Text(jsonscan.Get(cell, "field")), jsonscan.Get(cell, "value")})
+		f = append(f, field{jsonscan.Text(jsonscan.Get(cell, "field")), cmp.Or(jsonscan.Get(cell, "value"), "null")})
 	}
 	return f
 }
