@@ -61,8 +61,32 @@ func TestInstallChecksTheHash(t *testing.T) {
 		t.Errorf("a package with another hash gave %v, installed: %v", err, isFile(target))
 	}
 	sum := sha512.Sum512(packed.Bytes())
-	err = install(tarball, "sha512-"+base64.StdEncoding.EncodeToString(sum[:]), target)
-	if content, _ := os.ReadFile(target); err != nil || string(content) != "code" {
-		t.Errorf("the right package gave %q, %v", content, err)
+	for _, integrity := range []string{"sha512-" + base64.StdEncoding.EncodeToString(sum[:]), ""} {
+		err = install(tarball, integrity, target)
+		if content, _ := os.ReadFile(target); errors.Join(err, os.Remove(target)) != nil || string(content) != "code" {
+			t.Errorf("the hash %q gave %q, %v", integrity, content, err)
+		}
+	}
+}
+
+func TestEachPlatformHasItsOwnLibrary(t *testing.T) {
+	for _, name := range []string{"XDG_CACHE_HOME", "HOME", "PATH"} {
+		t.Setenv(name, t.TempDir())
+	}
+	for platform, want := range map[string]string{
+		"linux/amd64": "lib-linux-x64-gnu@", "linux/arm64": "lib-linux-arm64-gnu@", "darwin/arm64": "lib-darwin-arm64@",
+		"darwin/amd64": "lib-darwin-x64@", "windows/amd64": "no embedded ClickHouse for windows/amd64",
+	} {
+		var progress strings.Builder
+		_, err := cachedLibrary(t.Context(), platform, &progress)
+		if err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s without npm gave %v", platform, err)
+		}
+		if pkg, ok := packages[platform]; ok && strings.Contains(progress.String(), "No hash is pinned") != (pkg.integrity == "") {
+			t.Errorf("%s printed %q", platform, &progress)
+		}
+		if _, err := PinnedLibrary(t.Context(), platform, io.Discard); errors.Is(err, ErrNotPinned) != strings.Contains(progress.String(), "No hash") {
+			t.Errorf("for a release, %s gave %v", platform, err)
+		}
 	}
 }
