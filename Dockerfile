@@ -1,21 +1,28 @@
-# docker build --platform linux/amd64 --build-arg VERSION=$(git describe --tags --always) -t kube-audits:dev .
-FROM golang:1.26-bookworm AS build
-# npm fetches the engine, which is then checked against a pinned hash.
-RUN apt-get update && apt-get install --yes --no-install-recommends npm
+# "make image" builds this. Nothing runs on the target's architecture, so another one needs no emulator.
+FROM --platform=$BUILDPLATFORM docker.io/library/node:22-bookworm-slim AS node
+FROM docker.io/library/debian:bookworm-slim AS debian
+
+FROM --platform=$BUILDPLATFORM docker.io/library/golang:1.26-bookworm AS build
+# npm fetches the engine.
+COPY --from=node /usr/local/bin/node /usr/local/bin/
+COPY --from=node /usr/local/lib/node_modules/npm /usr/local/lib/node_modules/npm
+RUN ln -s ../lib/node_modules/npm/bin/npm-cli.js /usr/local/bin/npm
 WORKDIR /src
 COPY go.mod go.sum ./
 RUN go mod download
+COPY --from=debian / /debian
 COPY . .
+ARG TARGETARCH
 ARG VERSION=unknown
-RUN VERSION=$VERSION hack/stage.sh /out linux/amd64 && mkdir /data
+RUN hack/stage-system.sh /debian /system && hack/stage.sh /out "linux/$TARGETARCH" kube-audits && test -e /out/libchdb.so && mkdir /data
 
-# The server and the engine need glibc.
-FROM debian:bookworm-slim
-COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
+# There is no shell. The engine is most of the image.
+FROM scratch
+COPY --from=build /system /
 COPY --from=build /out /opt/kube-audits
 COPY --from=build --chown=65532:65532 /data /var/lib/kube-audits
-# The second makes /var/lib/kube-audits the default --data-dir.
-ENV PATH=/opt/kube-audits:$PATH XDG_DATA_HOME=/var/lib
+# The last two make /var/lib/kube-audits the default --data-dir.
+ENV PATH=/opt/kube-audits HOME=/var/lib/kube-audits XDG_DATA_HOME=/var/lib
 USER 65532:65532
 EXPOSE 8443
 ENTRYPOINT ["kube-audits"]
