@@ -1,9 +1,12 @@
 export CGO_ENABLED = 0
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo unknown)
+IMAGE ?= kube-audits:dev
+PLATFORM ?= linux/amd64
+CONTAINERS ?= $(shell command -v docker >/dev/null && echo docker || echo podman)
 LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
-.PHONY: bench chaos build run test e2e verify generate dist verify-dist clean
+.PHONY: bench chaos build run test e2e verify generate dist verify-dist image verify-image clean
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -25,10 +28,11 @@ chaos: ## 100 random faults under checked clients; ARGS='-seeds 7 -faults 20' ch
 bench: build ## Compare with VictoriaLogs; ARGS='-help' lists the options
 	hack/bench.sh $(ARGS)
 
-verify: ## Formatting, lint, types, generated code and go.mod
+verify: ## Formatting, lint, types, generated code, go.mod and the promised Go API
 	hack/lint.sh
 	hack/verify-codegen.sh
 	hack/verify-console.sh
+	hack/verify-api.sh
 	for module in . hack/tools hack/hostcluster hack/collector; do go -C $$module mod tidy -diff || exit 1; done
 
 generate: ## Regenerate deepcopy, OpenAPI and the clientset
@@ -39,6 +43,12 @@ dist: ## Write archives and checksums to dist/; PLATFORMS=linux/amd64 limits the
 
 verify-dist: ## After make dist: try the archive, go install and the clientset outside the checkout
 	hack/verify-dist.sh
+
+image: ## Build IMAGE for PLATFORM, with Docker or podman; BUILD_ARGS adds flags
+	$(CONTAINERS) build --platform $(PLATFORM) --build-arg VERSION='$(VERSION)' --tag $(IMAGE) $(BUILD_ARGS) .
+
+verify-image: build ## After make image, on Linux: run it behind a real kube-apiserver, kill it, and find its data again
+	IMAGE=$(IMAGE) CONTAINERS=$(CONTAINERS) hack/e2e.sh -tags e2e,image -run TestTheImage $(ARGS)
 
 clean:
 	rm -rf bin dist

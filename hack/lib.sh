@@ -24,3 +24,8 @@ build_release() {
   [[ -x $out/${1##*/} ]] || GOBIN=$out go install "$1@$2" >&2 || return
   echo "$out/${1##*/}"
 }
+
+# build_helm prints the path of Helm.
+build_helm() {
+  build_release helm.sh/helm/v4/cmd/helm v4.3.2
+}
