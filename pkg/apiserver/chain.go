@@ -10,15 +10,16 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/pagedapi"
 	"kubeaudits.io/kube-audits/pkg/registry"
 )
 
 // handlerChain sends posts of events to the receiver, which has credentials of its own, and all else
 // through the host's authentication and authorization. So senders cannot read, nor readers send.
-func handlerChain(backend registry.Backend, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
+func handlerChain(backend registry.Backend, policy views.Policy, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
 	return func(api http.Handler, config *genericapiserver.Config) http.Handler {
-		authorized := withParameters(pagedapi.WithPages(api, backend.Store, backend.HostCluster))
+		authorized := withParameters(policy.WithGrants(pagedapi.WithPages(api, backend.Store, backend.HostCluster)))
 		readers := pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config))
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if strings.HasPrefix(r.URL.Path, receipt.PathPrefix) {

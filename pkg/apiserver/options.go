@@ -41,6 +41,7 @@ type Options struct {
 	receiving receivingOptions
 	masking   maskingOptions
 	answers   answerOptions
+	views     viewOptions
 
 	serving *genericoptions.SecureServingOptionsWithLoopback
 	// These are for the host cluster, which a standalone server does not have.
@@ -98,6 +99,7 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 	o.receiving.addFlags(sets.FlagSet("ingest"))
 	o.masking.addFlags(sets.FlagSet("ingest"))
 	o.answers.addFlags(&sets)
+	o.views.addFlags(sets.FlagSet("access"), o.standalone)
 	if o.standalone {
 		general.IntVar(&o.serving.BindPort, "secure-port", o.serving.BindPort, "Port on 127.0.0.1 to serve HTTPS on. 0 takes a free one.")
 		return sets

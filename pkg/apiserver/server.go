@@ -18,6 +18,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/console"
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/registry"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"
@@ -70,6 +71,10 @@ func (s *Server) build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	var policy views.Policy
+	if policy.Views, err = s.openViews(); err != nil {
+		return err
+	}
 	if err := lockDataDir(o.dataDir, &s.cleanup); err != nil {
 		return err
 	}
@@ -92,6 +97,9 @@ func (s *Server) build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	if policy.Namespaces, err = o.hostNamespaces(records); err != nil {
+		return err
+	}
 
 	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName, Rules: rules}
 	if err := s.startAlerts(backend); err != nil {
@@ -101,7 +109,7 @@ func (s *Server) build(ctx context.Context) error {
 	s.cleanup.goUntilClosed(backend.Hub.Run)
 	s.cleanup.goUntilClosed(func(ctx context.Context) { recallClusters(ctx, records) })
 
-	config.BuildHandlerChainFunc = handlerChain(backend, receiver)
+	config.BuildHandlerChainFunc = handlerChain(backend, policy, receiver)
 	if s.generic, err = config.Complete(nil).New("kube-audits", genericapiserver.NewEmptyDelegate()); err != nil {
 		return err
 	}

@@ -16,6 +16,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -52,7 +53,7 @@ func WithPages(next http.Handler, source *store.Store, hostCluster string) http.
 			return
 		}
 		if info.Resource == auditsv1.ResourceNamespaceAudits {
-			q.Confine(hostCluster, info.Namespace)
+			views.Confine(request.WithNamespace(r.Context(), info.Namespace), q, hostCluster)
 		}
 		for _, text := range q.Warnings {
 			warning.AddWarning(r.Context(), "", text)
@@ -90,6 +91,6 @@ func parse(info *request.RequestInfo, parameters url.Values) (*query.Query, erro
 	}
 	return query.Parse(query.Request{
 		Kind: query.Paged, Fields: fieldSelector, Labels: labelSelector, Parameters: parameters,
-		Namespaced: info.Resource == auditsv1.ResourceNamespaceAudits, Now: time.Now(),
+		Namespaced: info.Resource == auditsv1.ResourceNamespaceAudits, Namespace: info.Namespace, Now: time.Now(),
 	})
 }

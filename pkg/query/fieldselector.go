@@ -82,6 +82,8 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 		field = Namespace
 	}
 	switch {
+	case term.Field == namespaceKey && p.Namespaced && p.Namespace != "":
+		return p.require(constant((term.Value == p.Namespace) != negated), nil)
 	case term.Field == nameKey && negated:
 		return p.require(Not{Condition: named(term.Value)}, nil)
 	case term.Field == nameKey:

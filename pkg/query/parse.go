@@ -34,6 +34,8 @@ type Request struct {
 	Parameters url.Values
 	// Namespaced is set for the resources that have a metadata.namespace.
 	Namespaced bool
+	// Namespace is that of every item, if the request is made in one. A record's target may be in another.
+	Namespace string
 	// Now is what ages such as since=1h are counted from.
 	Now time.Time
 }

@@ -150,7 +150,7 @@ func (r *records[T]) readBatch(ctx context.Context, q *query.Query, slice store.
 			b.skipped = true
 			continue
 		}
-		audit, err := r.audit(&fetched[i], fetched[i].Arrival)
+		audit, err := r.audit(ctx, &fetched[i], fetched[i].Arrival)
 		if err != nil {
 			return batch{}, err
 		}

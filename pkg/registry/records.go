@@ -1,6 +1,7 @@
 package registry
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 	"time"
@@ -9,6 +10,7 @@ import (
 	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apiserver/pkg/endpoints/request"
 	"k8s.io/apiserver/pkg/registry/rest"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
@@ -61,7 +63,7 @@ func (r *records[T]) items(ctx context.Context, audits []auditsv1.KubernetesAudi
 	return r.kind.items(ctx, r.Backend, r.confine(ctx, query.All()), audits)
 }
 
-func (r *records[T]) audit(rec *record.Record, position int64) (auditsv1.KubernetesAudit, error) {
+func (r *records[T]) audit(ctx context.Context, rec *record.Record, position int64) (auditsv1.KubernetesAudit, error) {
 	event, err := rec.Event()
 	item := auditsv1.KubernetesAudit{Event: event, ObjectMeta: metav1.ObjectMeta{
 		Name:              rec.Name(),
@@ -70,7 +72,8 @@ func (r *records[T]) audit(rec *record.Record, position int64) (auditsv1.Kuberne
 		Labels:            query.Labels(rec),
 	}}
 	if r.namespaced {
-		item.Namespace = rec.Object.Namespace
+		// A view shows records of other namespaces in its own.
+		item.Namespace = cmp.Or(request.NamespaceValue(ctx), rec.Object.Namespace)
 	}
 	return item, err
 }

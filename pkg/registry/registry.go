@@ -16,6 +16,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/internal/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"
@@ -89,7 +90,7 @@ func (r *resource) Destroy()                {}
 func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
 	q, err := query.Parse(query.Request{
 		Kind: kind, Fields: options.FieldSelector, Labels: options.LabelSelector, Parameters: parametersFrom(ctx),
-		Namespaced: r.namespaced, Now: now,
+		Namespaced: r.namespaced, Namespace: request.NamespaceValue(ctx), Now: now,
 	})
 	if err != nil {
 		return nil, apierrors.NewBadRequest(err.Error())
@@ -104,7 +105,7 @@ func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainte
 // all that goes into them.
 func (r *resource) confine(ctx context.Context, q *query.Query) *query.Query {
 	if r.namespaced {
-		q.Confine(r.HostCluster, request.NamespaceValue(ctx))
+		views.Confine(ctx, q, r.HostCluster)
 	}
 	return q
 }

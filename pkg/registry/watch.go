@@ -14,6 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -116,8 +117,12 @@ func (w *watcher[T]) sendInitial(ctx context.Context, p page[T], at *cursor) (er
 }
 
 func (w *watcher[T]) emit(ctx context.Context, r *record.Record, position int64) error {
+	// Also with nothing to send: a view that has grown has records that this watch would pass over.
+	if err := views.CheckView(ctx); err != nil {
+		return err
+	}
 	if r != nil && !w.records.kind.skip(r) {
-		audit, err := w.records.audit(r, position)
+		audit, err := w.records.audit(ctx, r, position)
 		if err != nil {
 			return err
 		}
@@ -151,6 +156,9 @@ func (w *watcher[T]) flush(ctx context.Context) error {
 
 func (w *watcher[T]) sendAll(ctx context.Context, items []T) error {
 	for _, item := range items {
+		if err := views.Check(ctx); err != nil {
+			return err
+		}
 		if err := w.send(ctx, watch.Event{Type: watch.Added, Object: w.records.kind.object(item)}); err != nil {
 			return err
 		}
