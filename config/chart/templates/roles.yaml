@@ -1,0 +1,54 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: kube-audits:auditor
+  labels: { {{- include "kube-audits.label" . -}} }
+rules:
+  - apiGroups: [kubeaudits.io]
+    resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
+    verbs: [get, list, watch]
+  - apiGroups: [kubeaudits.io]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings]
+    verbs: [list]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: kube-audits:namespace-reader
+  labels:
+    {{ include "kube-audits.label" . }}
+    {{- if .Values.aggregateToAdmin }}
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+    {{- end }}
+rules:
+  - apiGroups: [kubeaudits.io]
+    resources: [namespace-audits, namespace-audit-changes]
+    verbs: [get, list, watch]
+  - apiGroups: [kubeaudits.io]
+    resources: [namespace-audit-summaries, namespace-audit-findings]
+    verbs: [list]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: kube-audits:console
+  labels: { {{- include "kube-audits.label" . -}} }
+rules:
+  - apiGroups: [kubeaudits.io]
+    resources: [consoles/proxy]
+    resourceNames: [main]
+    verbs: [get]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: kube-audits:console
+  labels: { {{- include "kube-audits.label" . -}} }
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: kube-audits:console
+subjects:
+  - apiGroup: rbac.authorization.k8s.io
+    kind: Group
+    name: system:authenticated
