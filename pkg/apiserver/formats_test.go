@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -16,12 +17,13 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 var addSample = flag.String("add-sample", "", "write testdata/NAME.tar.gz in the current formats")
 
 // A sample is the data folder of a release. The events of sentFile are in its ClickHouse as the cluster
-// "stored" and in its spool as "spooled". servedFile is how that release listed them.
+// "stored" and in its spool as "spooled", and from schema 2 on others are in its journal. servedFile is how that release listed them.
 const (
 	sentFile   = "sent.jsonl"
 	servedFile = "served.json"
@@ -53,14 +55,23 @@ func TestDataOfEveryReleaseOpens(t *testing.T) {
 			var want []auditsv1.KubernetesAudit
 			must(t, errors.Join(sentErr, servedErr, json.Unmarshal(served, &want)))
 
-			s := servertest.Start(t, "--data-dir", dir)
-			eventually(t, "the spool is drained", func() bool { return total(t, s) == len(want) })
-			if diff := cmp.Diff(want, withoutVersions(everything(t, s))); diff != "" || len(want) == 0 {
-				t.Errorf("%d records (-then +now):\n%s", len(want), diff)
-			}
-			s.Ingest(t, "stored", sent)
-			if got := total(t, s); got != len(want) {
-				t.Errorf("sending its events again made %d records of %d", got, len(want))
+			// The first server may answer while it migrates. The second starts when that is surely done.
+			for range 2 {
+				s := servertest.Start(t, "--data-dir", dir)
+				eventually(t, "the spool is drained", func() bool { return total(t, s) == len(want) })
+				if diff := cmp.Diff(want, withoutVersions(everything(t, s))); diff != "" || len(want) == 0 {
+					t.Errorf("%d records (-then +now):\n%s", len(want), diff)
+				}
+				s.Ingest(t, "stored", sent)
+				if got := total(t, s); got != len(want) {
+					t.Errorf("sending its events again made %d records of %d", got, len(want))
+				}
+				s.Stop()
+
+				node := enginetest.Start(t, engine.Options{Dir: filepath.Join(dir, "clickhouse")})
+				_, err := store.Migrate(t.Context(), store.Config{DSN: node.DSN(), MemoryFile: filepath.Join(dir, "embedded-store.json")})
+				must(t, err)
+				node.Stop()
 			}
 		})
 	}
@@ -74,12 +85,18 @@ func writeSample(t *testing.T, path string) {
 	dir := t.TempDir()
 	s := servertest.Start(t, "--data-dir", dir)
 	s.Ingest(t, "stored", sent)
+	time.Sleep(3 * time.Second) // The journal is used when nobody has read for a while.
+	s.Ingest(t, "journaled", timedEvents(0, 3))
 	s.Stop()
+	if files, _ := filepath.Glob(filepath.Join(dir, "journal", "*.spool")); len(files) == 0 {
+		t.Fatal("the journal was flushed just now; try again")
+	}
 
 	node := enginetest.Start(t, engine.Options{})
 	s = installation{node}.serve(t, "--data-dir", dir)
 	s.Ingest(t, "stored", sent)
 	s.Ingest(t, "spooled", sent)
+	s.Ingest(t, "journaled", timedEvents(0, 3))
 	served, err := json.Marshal(withoutVersions(everything(t, s)))
 	must(t, err)
 	node.Stop()
@@ -89,7 +106,7 @@ func writeSample(t *testing.T, path string) {
 	s.Stop()
 
 	must(t, errors.Join(os.WriteFile(filepath.Join(dir, sentFile), sent, 0o600), os.WriteFile(filepath.Join(dir, servedFile), served, 0o600)))
-	tar(t, "-czf", path, "--owner=0", "--group=0", "--exclude=clickhouse/*.xml", "-C", dir, "clickhouse", "spool", sentFile, servedFile)
+	tar(t, "-czf", path, "--owner=0", "--group=0", "--exclude=clickhouse/*.xml", "-C", dir, "clickhouse", "spool", "journal", "embedded-store.json", sentFile, servedFile)
 }
 
 // withoutVersions clears what depends on when the spool was drained.

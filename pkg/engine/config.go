@@ -6,19 +6,18 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 )
 
 // User is the account, with every right, that the generated password belongs to.
 const User = "kube_audits"
 
-// ClickHouse's defaults assume a machine of its own. Here the caches are small, and merges get half
-// the cores, so that under load they wait and then take more parts at once.
+// ClickHouse's defaults assume a machine of its own. Here the caches are small, and so are the pools.
 const serverConfig = `<clickhouse>
   <users_config>users.xml</users_config>
   <mark_cache_size>268435456</mark_cache_size>
   <index_mark_cache_size>67108864</index_mark_cache_size>
   <uncompressed_cache_size>0</uncompressed_cache_size>
+  <memory_worker_period_ms>1000</memory_worker_period_ms>
   <background_schedule_pool_size>16</background_schedule_pool_size>
   <background_pool_size>%d</background_pool_size>
   <background_merges_mutations_concurrency_ratio>32</background_merges_mutations_concurrency_ratio>
@@ -40,6 +39,11 @@ const usersConfig = `<clickhouse>
       <use_skip_indexes_on_data_read>0</use_skip_indexes_on_data_read>
       <use_statistics>0</use_statistics>
       <compile_expressions>0</compile_expressions>
+      <query_profiler_real_time_period_ns>0</query_profiler_real_time_period_ns>
+      <query_profiler_cpu_time_period_ns>0</query_profiler_cpu_time_period_ns>
+      <memory_profiler_step>0</memory_profiler_step>
+      <merge_tree_use_prefixes_deserialization_thread_pool>0</merge_tree_use_prefixes_deserialization_thread_pool>
+      <max_read_buffer_size_local_fs>32768</max_read_buffer_size_local_fs>
       <log_queries>0</log_queries>
       <send_profile_events>0</send_profile_events>
     </default>
@@ -74,7 +78,7 @@ const keepAlive = "SYSTEM START LISTEN TCP; " +
 func writeConfig(o *Options) error {
 	users := fmt.Appendf(nil, usersConfig, User, sha256.Sum256([]byte(o.Password)), o.ExtraUsers)
 	return errors.Join(
-		os.WriteFile(filepath.Join(o.Dir, "config.xml"), fmt.Appendf(nil, serverConfig, max(1, runtime.GOMAXPROCS(0)/2), o.ExtraConfig), 0o600),
+		os.WriteFile(filepath.Join(o.Dir, "config.xml"), fmt.Appendf(nil, serverConfig, mergeThreads(), o.ExtraConfig), 0o600),
 		os.WriteFile(filepath.Join(o.Dir, "users.xml"), users, 0o600),
 	)
 }

@@ -121,6 +121,7 @@ func (e *Engine) launch(ctx context.Context) error {
 		return fmt.Errorf("starting the embedded ClickHouse: %w", err)
 	}
 	e.current.Store(p)
+	go p.yieldMerges()
 	return nil
 }
 

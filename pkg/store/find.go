@@ -40,7 +40,9 @@ const (
 var (
 	eagerColumns = strings.NewReplacer(
 		"uri_rest", whenSmall("uri_rest"), "details", whenSmall("details"), "bodies", whenSmall("bodies")).Replace(recordColumns)
-	eagerSettings = clickhouse.Settings{"query_plan_optimize_lazy_materialization": 1, "query_plan_max_limit_for_lazy_materialization": eagerRecords}
+	eagerSettings = clickhouse.Settings{
+		"query_plan_optimize_lazy_materialization": 1, "query_plan_max_limit_for_lazy_materialization": eagerRecords, "optimize_use_projections": 0,
+	}
 )
 
 func whenSmall(column string) string {
