@@ -60,8 +60,8 @@ func NewCommand(streams genericiooptions.IOStreams) *cobra.Command {
 		Short: "Who did what in a Kubernetes cluster, and when",
 		Long: `Who did what in a Kubernetes cluster, and when.
 
-The commands read the trail of all clusters. With -n they read that of one namespace of the host cluster,
-which a tenant may do. The namespace in the kubeconfig is never used.`,
+The commands read the trail of all clusters. With -n they read that of one namespace of the host cluster
+and of its view, which a tenant may do. The namespace in the kubeconfig is never used.`,
 		Example: `  kubectl audits changes --since 1h --scope user
   kubectl audits findings
   kubectl audits search --since 1h --failed
@@ -92,7 +92,7 @@ func addKubeconfigFlags(root *cobra.Command) *genericclioptions.ConfigFlags {
 	config, flags := genericclioptions.NewConfigFlags(true), root.PersistentFlags()
 	config.AuthInfoName, config.ClusterName = nil, nil
 	config.AddFlags(flags)
-	flags.Lookup("namespace").Usage = "Read the host cluster's trail of this namespace, as its tenants may"
+	flags.Lookup("namespace").Usage = "Read the host cluster's trail of this namespace, and its view, as its tenants may"
 	config.AuthInfoName = flags.String("kubeconfig-user", "", "The name of the kubeconfig user to use (kubectl's --user)")
 	config.ClusterName = flags.String("kubeconfig-cluster", "", "The name of the kubeconfig cluster to use (kubectl's --cluster)")
 	return config

@@ -55,7 +55,7 @@ func (s *scope) addFlags(command *cobra.Command, env *environment) {
 	flags.StringVar(&s.since, "since", "", "Start at this `time`: an age (2h, 7d), a date in UTC, RFC 3339 or Unix time (default: all stored time)")
 	flags.StringVar(&s.until, "until", "", "End before this `time`")
 	flags.StringVar(&s.cluster, "cluster", "", "Only records of the cluster with this `name` (default: all clusters)")
-	flags.StringVarP(&s.targetNamespace, "target-namespace", "N", "", "Only requests to this `namespace`, in any cluster; -n reads the host cluster's, with a tenant's rights")
+	flags.StringVarP(&s.targetNamespace, "target-namespace", "N", "", "Only requests to this `namespace`, in any cluster; -n reads with the rights of a namespace's tenants")
 	flags.BoolVarP(&s.allNamespaces, "all-namespaces", "A", false, "Read the whole trail, as is the default without -n")
 	complete(command, "cluster", env.completeField("cluster"))
 	complete(command, "target-namespace", env.completeField("objectRef.namespace"))
@@ -96,7 +96,7 @@ func (s *scope) open(env *environment) (*inquiry, error) {
 		words = append(words, allTime)
 	}
 	if namespace := *env.namespace; namespace != "" {
-		words = append(words, "in namespace "+namespace+" of the host cluster")
+		words = append(words, "in the trail of namespace "+namespace)
 	}
 	if s.targetNamespace != "" {
 		in.Question, words = in.Where("objectRef.namespace", s.targetNamespace), append(words, "in namespace "+s.targetNamespace)
