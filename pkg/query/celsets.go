@@ -36,7 +36,7 @@ func (c *compiler) sets(body, field ast.Expr, values []ast.Expr) value {
 		text = text.Args[0]
 	}
 	// Without a value, anything but null will do: in a patch, null removes the field.
-	wanted, mentioned := "[^n]", apply(OpContains, text, constant(string(name)))
+	wanted := "[^n]"
 	if len(values) > 0 {
 		wanted = c.valuePattern(values[0])
 	}
@@ -53,15 +53,20 @@ func (c *compiler) sets(body, field ast.Expr, values []ast.Expr) value {
 	inObject := matches(apply(OpMember, readable(document)), `[{,]"`+key+`":`+wanted)
 	depth := c.loop.depth + 1
 	operation := &Term{Op: OpItem, Value: depth, weight: 1}
-	inJSONPatch := and(apply(OpStartsWith, text, constant("[")), exists(apply(OpElements, readable(document)), depth, and(
-		matches(apply(OpText, member(operation, "path")), "/"+key+`(/-|/[0-9]+)?$`),
-		or(matches(member(operation, "op"), `^"(copy|move)"`),
-			and(matches(member(operation, "op"), `^"(add|replace)"`), matches(member(operation, "value"), "^"+wanted))))))
+	// The parser writes each operation anew, with no escapes. Its members can be in any order.
+	inJSONPatch := exists(apply(OpElements, readable(document)), depth, and(
+		matches(operation, `[{,]"path":"([^"\\]|\\.)*/`+key+`(/-|/[0-9]+)?"`),
+		matches(operation, `[{,]("value":`+wanted+`|"op":"(copy|move)")`),
+		not(equalsText(apply(OpMember, operation, constant("op")), `"test"`))))
 
-	// Parsing is slow, so a search of the text goes first. A patch is logged as it was sent, and can
-	// spell the field with escapes.
-	return decided(always, and(or(mentioned, apply(OpContains, text, constant(`\u00`))), or(inObject, inJSONPatch)))
+	// Parsing is slow, so a search of the text goes first.
+	mentioned := or(apply(OpContains, text, constant(`"`+string(name)+`"`)), apply(OpStartsWith, text, constant("[")), apply(OpMatches, text, constant(escapedLetter)))
+	return decided(always, and(mentioned, or(inObject, inJSONPatch)))
 }
+
+// escapedLetter finds an escape of a character of a plainWord: a patch is logged as it was sent. It
+// passes over those of <, > and &, which Go writes. It is plain enough to mean the same to ClickHouse.
+const escapedLetter = `\\u00([4-7]|2[^6]|3[^cCeE])`
 
 // valuePattern matches the start of JSON that is one of the constants, or a list of strings that has one.
 func (c *compiler) valuePattern(e ast.Expr) string {

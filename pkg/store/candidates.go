@@ -1,7 +1,12 @@
 package store
 
 import (
+	"context"
+	"fmt"
 	"slices"
+	"strings"
+
+	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
 	"kubeaudits.io/kube-audits/pkg/query"
 )
@@ -14,33 +19,90 @@ var cheapColumns = []string{"cluster", "verb", "stage", "level", "code", "result
 func Candidates(patterns []Pattern) query.Condition {
 	var candidates query.AnyOf
 	for _, p := range patterns {
-		candidates = append(candidates, roughAll(p.Where))
+		candidates = append(candidates, roughAll(p.Where, isCheap))
 	}
 	return candidates
 }
 
-// roughAll holds wherever all the conditions do, and reads only cheap columns.
-func roughAll(conditions []query.Condition) query.Condition {
+// rowsOf returns the FROM clause of a query's rows that satisfy one of the first terms and one of the last.
+func (s *Store) rowsOf(q *query.Query, first, last []string) string {
+	return s.rows(append([]string{conditionSQL(roughAll(q.Where, isCheap)), or(first...)}, timeSQL(q.Since, q.Until)...), or(last...))
+}
+
+// lead tells where the records that fit a pattern can be: first by cheap columns, and then by words in the request.
+type lead struct {
+	pattern     int
+	cheap, word string
+}
+
+// fewCandidates is how many a lead can name, so that the bodies of all the others are not read again.
+const fewCandidates = 500
+
+// findLeads leaves out the patterns that no record can fit. That is most of them, and ClickHouse takes
+// longer to analyse them all in full than to find it out.
+func (s *Store) findLeads(ctx context.Context, q *query.Query, patterns []Pattern) (found []lead, err error) {
+	var all []lead
+	for i, p := range patterns {
+		word := roughAll(p.Where, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
+		all = append(all, lead{i, conditionSQL(roughAll(p.Where, isCheap)), conditionSQL(word)})
+	}
+	if len(all) == 0 {
+		return nil, nil
+	}
+	sql := fmt.Sprintf("SELECT %s, count(), groupArray(%d)(time_us) %s GROUP BY pattern ORDER BY pattern",
+		patternSQL(all, func(l lead) string { return l.word }), fewCandidates, s.rowsOf(q, mapSQL(all, func(l lead) string { return l.cheap }), anySearchSQL(patterns)))
+	err = s.read(ctx, statement{operation: "findings", lane: s.lanes.scan, sql: sql}, func(rows driver.Rows) error {
+		var (
+			i     int64
+			count uint64
+			times []int64
+		)
+		if err := rows.Scan(&i, &count, &times); err != nil || count < uint64(patterns[i].Burst) {
+			return err
+		}
+		l := all[i]
+		if count <= fewCandidates {
+			l.cheap = "time_us IN (" + strings.Join(mapSQL(times, func(t int64) string { return fmt.Sprint(t) }), ",") + ")"
+			l.word = l.cheap
+		}
+		found = append(found, l)
+		return nil
+	})
+	return found, err
+}
+
+// roughAll holds wherever all the conditions do, and has only those of their parts that are usable.
+func roughAll(conditions []query.Condition, usable func(query.Condition) bool) query.Condition {
 	var violations query.AnyOf
 	for _, c := range conditions {
 		if term, ok := c.(*query.Term); ok {
-			violations = append(violations, query.Not{Condition: roughTerm(term)})
-		} else if isCheap(c) {
+			if rough := roughTerm(term, usable); rough != nil {
+				violations = append(violations, query.Not{Condition: rough})
+			}
+		} else if usable(c) {
 			violations = append(violations, query.Not{Condition: c})
 		}
 	}
 	return query.Not{Condition: violations}
 }
 
-func roughTerm(t *query.Term) *query.Term {
-	if isCheap(t) {
+// roughTerm returns nil if the usable parts rule nothing out.
+func roughTerm(t *query.Term, usable func(query.Condition) bool) *query.Term {
+	if usable(t) {
 		return t
 	} else if t.Op != query.OpAnd && t.Op != query.OpOr {
-		return &query.Term{Op: query.OpConstant, Value: true}
+		return nil
 	}
 	rough := &query.Term{Op: t.Op}
 	for _, arg := range t.Args {
-		rough.Args = append(rough.Args, roughTerm(arg))
+		if part := roughTerm(arg, usable); part != nil {
+			rough.Args = append(rough.Args, part)
+		} else if t.Op == query.OpOr {
+			return nil
+		}
+	}
+	if len(rough.Args) == 0 {
+		return nil
 	}
 	return rough
 }

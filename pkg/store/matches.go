@@ -43,16 +43,21 @@ const patternsSQLBytes = 150_000
 // Matches looks for patterns among the records of a query. Of what it leaves out, nothing ranks
 // before the first limit matches.
 func (s *Store) Matches(ctx context.Context, q *query.Query, patterns []Pattern, limit int) ([]Match, error) {
+	leads, err := s.findLeads(ctx, q, patterns)
+	if err != nil {
+		return nil, err
+	}
 	// Patterns share statements, so that the bodies are read once.
-	var batches [][]int
-	var shared []int
+	var batches [][]lead
+	var shared []lead
 	size := 0
-	for i, p := range patterns {
+	for _, l := range leads {
+		p := patterns[l.pattern]
 		if p.Burst > 0 {
-			batches = append(batches, []int{i})
+			batches = append(batches, []lead{l})
 			continue
 		}
-		shared, size = append(shared, i), size+len(and(mapSQL(p.Where, conditionSQL)...))
+		shared, size = append(shared, l), size+len(l.cheap)+len(l.word)+len(and(mapSQL(p.Where, preparedSQL)...))
 		if size > patternsSQLBytes {
 			batches, shared, size = append(batches, shared), nil, 0
 		}
@@ -81,10 +86,10 @@ func (s *Store) Matches(ctx context.Context, q *query.Query, patterns []Pattern,
 	return matches, nil
 }
 
-func (s *Store) matchesSQL(q *query.Query, patterns []Pattern, batch []int, limit int) string {
+func (s *Store) matchesSQL(q *query.Query, patterns []Pattern, batch []lead, limit int) string {
 	from, groups := s.requestsSQL(q, patterns, batch), "o_group, o_resource, o_namespace, o_name"
 	objects := groups
-	if p := patterns[batch[0]]; p.Burst > 0 {
+	if p := patterns[batch[0].pattern]; p.Burst > 0 {
 		from, groups = burstsSQL(from, p), "pattern"
 		objects = strings.Join(mapSQL(strings.Split(objects, ", "), func(part string) string {
 			return fmt.Sprintf("if(min(%[1]s) = max(%[1]s), min(%[1]s), '')", part)
@@ -97,21 +102,24 @@ func (s *Store) matchesSQL(q *query.Query, patterns []Pattern, batch []int, limi
 		objects, from, groups, strings.Join(ranks, ","), limit)
 }
 
-// requestsSQL has a row for each request and each pattern of the batch that it fits.
-func (s *Store) requestsSQL(q *query.Query, patterns []Pattern, batch []int) string {
-	var own []Pattern
-	var tests []string
-	for _, i := range batch {
-		own = append(own, patterns[i])
-		tests = append(tests, fmt.Sprintf("if(%s, %d, -1)", and(mapSQL(patterns[i].Where, conditionSQL)...), i))
-	}
-	first := append([]string{conditionSQL(roughAll(q.Where)), conditionSQL(Candidates(own))}, timeSQL(q.Since, q.Until)...)
-	return fmt.Sprintf("SELECT toInt64(arrayJoin(arrayFilter(i -> i >= 0, [%s]))) AS pattern, toString(cluster) AS o_cluster, time_us AS at,"+
+// requestsSQL has a row for each request and each pattern of the batch that it fits. It narrows in three
+// steps: by cheap columns, by words in the text of bodies, and only then by parsing them.
+func (s *Store) requestsSQL(q *query.Query, patterns []Pattern, batch []lead) string {
+	candidates := "SELECT *, " + preparedColumns() +
+		s.rowsOf(q, mapSQL(batch, func(l lead) string { return l.cheap }), mapSQL(batch, func(l lead) string { return l.word }))
+	pattern := patternSQL(batch, func(l lead) string { return and(mapSQL(patterns[l.pattern].Where, preparedSQL)...) })
+	return fmt.Sprintf("SELECT %s, toString(cluster) AS o_cluster, time_us AS at,"+
 		" toString(any(user_name)) AS asker, toString(any(%s)) AS o_group, toString(any(resource)) AS o_resource,"+
 		" toString(any(namespace)) AS o_namespace, toString(max(%s)) AS o_name, min(id) AS record_id,"+
-		" min(code IN (401, 403)) AS refused, min(%s = 'failure') AS failed%s GROUP BY pattern, o_cluster, at, %s",
-		strings.Join(tests, ", "), columnSQL("api_group"), columnSQL("object_name"), columnSQL("result"),
-		s.rows(first, querySQL(q)...), requestSQL())
+		" min(code IN (401, 403)) AS refused, min(%s = 'failure') AS failed FROM (%s) WHERE %s GROUP BY pattern, o_cluster, at, %s",
+		pattern, columnSQL("api_group"), columnSQL("object_name"), columnSQL("result"),
+		candidates, and(mapSQL(q.Where, preparedSQL)...), requestSQL())
+}
+
+// patternSQL is the column "pattern", which repeats a row for each lead whose test it passes.
+func patternSQL(leads []lead, test func(lead) string) string {
+	tests := mapSQL(leads, func(l lead) string { return fmt.Sprintf("if(%s, %d, -1)", test(l), l.pattern) })
+	return "toInt64(arrayJoin(arrayFilter(i -> i >= 0, [" + strings.Join(tests, ", ") + "]))) AS pattern"
 }
 
 // burstsSQL numbers each user's requests. One that ends a burst notes the number at which that began,

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"strings"
@@ -48,7 +49,7 @@ func termSQL(t *query.Term) string {
 	case query.OpAnd:
 		return and(args...)
 	case query.OpOr:
-		return or(args...)
+		return cmp.Or(oneOfSQL(t.Args), or(args...))
 	case query.OpExists:
 		return fmt.Sprintf("arrayExists(item%d -> %s, %s)", t.Value, args[1], args[0])
 	case query.OpMember:
@@ -63,6 +64,23 @@ func termSQL(t *query.Term) string {
 		operands[i] = arg
 	}
 	return fmt.Sprintf(termFormats[t.Op], operands...)
+}
+
+// oneOfSQL returns "" unless the terms compare one column with texts. ClickHouse takes about as long to
+// analyse the whole list as one comparison.
+func oneOfSQL(alternatives []*query.Term) string {
+	var texts []string
+	for _, t := range alternatives {
+		if t.Op != query.OpEqual || t.Args[0].Op != query.OpColumn || t.Args[0].Value != alternatives[0].Args[0].Value {
+			return ""
+		}
+		text, ok := t.Args[1].Value.(string)
+		if !ok || t.Args[1].Op != query.OpConstant {
+			return ""
+		}
+		texts = append(texts, literal(text))
+	}
+	return "in(" + termSQL(alternatives[0].Args[0]) + ", (" + strings.Join(texts, ", ") + "))"
 }
 
 // readableSQL mends the one kind of valid JSON that ClickHouse cannot read: to it, an integer beyond
