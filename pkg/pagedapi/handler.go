@@ -55,7 +55,7 @@ func WithPages(next http.Handler, source *store.Store, hostCluster string) http.
 		if info.Resource == auditsv1.ResourceNamespaceAudits {
 			views.Confine(request.WithNamespace(r.Context(), info.Namespace), q, hostCluster)
 		}
-		for _, text := range q.Warnings {
+		for _, text := range append(q.Warnings, source.Dropped(q)) {
 			warning.AddWarning(r.Context(), "", text)
 		}
 		servePage(r.Context(), w, source, q)

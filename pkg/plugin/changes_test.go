@@ -187,7 +187,7 @@ func (b *bench) testStatementsOfAPage(t *testing.T) {
 	}
 	before := statements()
 	changes := b.changes(t, "--cluster=page", "--user=u1", "--limit=50")
-	if n := statements() - before; n != 4 || len(changes) != 50 || !strings.Contains(changes[49].Diff, "- a: 0") {
+	if n := statements() - before; n > 5 || len(changes) != 50 || !strings.Contains(changes[49].Diff, "- a: 0") {
 		t.Errorf("%d changes took %d statements", len(changes), n)
 	}
 }

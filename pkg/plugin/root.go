@@ -3,6 +3,7 @@ package plugin
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -21,6 +22,7 @@ type environment struct {
 	kubeconfig *genericclioptions.ConfigFlags
 	// namespace comes only from -n. The kubeconfig's would hide records without a word.
 	namespace *string
+	warned    []string
 }
 
 // notef writes one line that is not part of the answer.
@@ -28,9 +30,13 @@ func (env *environment) notef(format string, args ...any) {
 	fmt.Fprintln(env.ErrOut, printable.Line(fmt.Sprintf(format, args...)))
 }
 
-// HandleWarningHeader passes on the server's warnings.
+// HandleWarningHeader passes on each of the server's warnings once.
 func (env *environment) HandleWarningHeader(_ int, _, text string) {
-	env.notef("Warning: %s", text)
+	// The commands tell of a cut in the words of their own flags.
+	if !slices.Contains(env.warned, text) && !strings.Contains(text, "max in --field-selector") {
+		env.warned = append(env.warned, text)
+		env.notef("Warning: %s", text)
+	}
 }
 
 func (env *environment) connect() (*trail.Trail, error) {

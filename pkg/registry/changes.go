@@ -36,9 +36,12 @@ type explainer struct {
 	changes []auditsv1.AuditChange
 }
 
-// explainAll takes two statements: one finds the earlier writes to all the objects, and one reads them.
-// Only reading tells a dry run, so where one was among them it takes two more, with the exact condition.
+// explainAll takes up to three statements: two find the earlier writes to all the objects, and one reads
+// them. Only reading tells a dry run, so where one was among them it starts again, with the exact condition.
 func explainAll(ctx context.Context, backend Backend, visible *query.Query, records []auditsv1.KubernetesAudit) ([]auditsv1.AuditChange, error) {
+	if len(records) == 0 {
+		return []auditsv1.AuditChange{}, nil
+	}
 	e := &explainer{store: backend.Store, changes: make([]auditsv1.AuditChange, len(records))}
 	var all []int
 	for i := range records {
@@ -55,7 +58,7 @@ func explainAll(ctx context.Context, backend Backend, visible *query.Query, reco
 
 // explain fills in some of the changes, and returns those that met a dry run.
 func (e *explainer) explain(ctx context.Context, q *query.Query, which []int) (metDryRun []int, err error) {
-	pasts, err := findPasts(ctx, e.store, q, convertAll(which, func(i int) *history.Write { return e.writes[i] }))
+	pasts, err := findPasts(ctx, e.store, *q, convertAll(which, func(i int) *history.Write { return e.writes[i] }))
 	for err == nil && len(which) > 0 {
 		// Large objects are read in several goes, to bound the memory.
 		n, bytes := 0, 0

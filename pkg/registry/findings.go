@@ -71,6 +71,7 @@ func (f *findingLists) List(ctx context.Context, options *metainternalversion.Li
 	if err != nil {
 		return nil, apierror.From(err)
 	}
+	f.warnOfDropped(ctx, q)
 	if cut {
 		warning.AddWarning(ctx, "", fmt.Sprintf("only the %d most severe findings are listed; max in --field-selector allows up to %d", limit, query.MaxGroups))
 	}

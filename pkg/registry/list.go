@@ -41,6 +41,12 @@ func (r *records[T]) List(ctx context.Context, options *metainternalversion.List
 	if err != nil {
 		return nil, apierror.From(err)
 	}
+	// A list warns only on the pages that really get that far back.
+	reached := *q
+	if page.more {
+		reached.Since = at.Last.Time
+	}
+	r.warnOfDropped(ctx, &reached)
 	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Position)}
 	switch {
 	case page.more && at.Left == 0:

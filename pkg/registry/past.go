@@ -3,33 +3,55 @@ package registry
 import (
 	"context"
 	"slices"
+	"time"
 
 	"kubeaudits.io/kube-audits/pkg/internal/history"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
+// recently is how far back the first search for earlier writes goes. The cost of one grows with the
+// time that it covers, and most objects that are written were written not long before.
+const recently = 4 * time.Hour
+
 // findPasts returns for each write the other records of a query that explain it.
-func findPasts(ctx context.Context, source *store.Store, q *query.Query, writes []*history.Write) ([][]store.Entry, error) {
-	times := map[store.Object][]int64{}
-	for _, w := range writes {
-		for _, o := range objectsOf(w) {
-			times[o] = append(times[o], endOf(w))
-		}
-	}
-	earlier, err := source.Earlier(ctx, q, times, history.LookBack+1)
-	return convertAll(writes, func(w *history.Write) []store.Entry {
-		var outlines []store.Outline
-		for _, o := range objectsOf(w) {
-			for _, outline := range earlier[o] {
-				if outline.Key.Time < endOf(w) && (o.Name != "" || outline.Verb == "deletecollection") {
-					outlines = append(outlines, outline)
+func findPasts(ctx context.Context, source *store.Store, q query.Query, writes []*history.Write) ([][]store.Entry, error) {
+	pasts, complete := make([][]store.Entry, len(writes)), make([]bool, len(writes))
+	oldest := slices.Min(convertAll(writes, func(w *history.Write) int64 { return w.RequestReceivedTimestamp.UnixMicro() }))
+	for _, since := range []int64{max(q.Since, oldest-recently.Microseconds()), q.Since} {
+		times := map[store.Object][]int64{}
+		for i, w := range writes {
+			for _, o := range objectsOf(w) {
+				if !complete[i] {
+					times[o] = append(times[o], endOf(w))
 				}
 			}
 		}
-		slices.SortFunc(outlines, func(a, b store.Outline) int { return b.Key.Compare(a.Key) })
-		return pastOf(w, outlines)
-	}), err
+		q.Since = since
+		earlier, err := source.Earlier(ctx, &q, times, history.LookBack+1)
+		if err != nil {
+			return nil, err
+		}
+		for i, w := range writes {
+			if !complete[i] {
+				pasts[i], complete[i] = pastOf(w, outlinesOf(w, earlier))
+			}
+		}
+	}
+	return pasts, nil
+}
+
+// outlinesOf picks those that may explain a write, newest first.
+func outlinesOf(w *history.Write, earlier map[store.Object][]store.Outline) (outlines []store.Outline) {
+	for _, o := range objectsOf(w) {
+		for _, outline := range earlier[o] {
+			if outline.Key.Time < endOf(w) && (o.Name != "" || outline.Verb == "deletecollection") {
+				outlines = append(outlines, outline)
+			}
+		}
+	}
+	slices.SortFunc(outlines, func(a, b store.Outline) int { return b.Key.Compare(a.Key) })
+	return outlines
 }
 
 // endOf is the time before which a request may have taken effect earlier than the write.
@@ -41,14 +63,13 @@ func endOf(w *history.Write) int64 {
 func objectsOf(w *history.Write) []store.Object {
 	ref := w.ObjectRef
 	o := store.Object{Cluster: w.Cluster, APIGroup: ref.APIGroup, Resource: ref.Resource, Namespace: ref.Namespace, Name: w.ObjectName()}
-	creates := w.Verb == "create" && ref.Subresource == "" || w.ResponseStatus.Code == 201
 	other := o
 	switch {
-	case o.Name == "" || w.Level == "Metadata" && !creates:
-		return nil // There is nothing to compare.
+	case !w.NeedsPast():
+		return nil
 	case history.ObjectID{APIGroup: o.APIGroup, Resource: o.Resource}.IsNamespace():
 		o.Namespace, other.Namespace = "", o.Name
-	case creates:
+	case w.Creates():
 		other.Name = "" // An object of the same name may have been deleted with its collection.
 	default:
 		return []store.Object{o}
@@ -58,8 +79,7 @@ func objectsOf(w *history.Write) []store.Object {
 
 // pastOf goes back through the outlines, which are newest first, to one that settles the object and had
 // ended before the later ones began. Of requests that overlap, only their bodies tell the order.
-func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry) {
-	settled := false
+func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry, settled bool) {
 	began := w.RequestReceivedTimestamp.UnixMicro()
 	var sweeps []store.Entry
 	for _, o := range outlines {
@@ -67,7 +87,7 @@ func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry) {
 		case o.Key.Name() == w.Name:
 			continue
 		case len(past) >= history.LookBack || settled && o.End <= began:
-			return past
+			return past, true
 		case o.Verb == "deletecollection":
 			sweeps = append(sweeps, o.Entry) // It counts only if the object was there before it.
 			continue
@@ -75,5 +95,5 @@ func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry) {
 		settled = settled || o.End <= w.RequestReceivedTimestamp.UnixMicro() && history.Settles(o.Verb, o.Subresource, o.Level)
 		past, sweeps, began = append(append(past, sweeps...), o.Entry), nil, min(began, o.Key.Time)
 	}
-	return past
+	return past, settled
 }

@@ -101,6 +101,11 @@ func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainte
 	return r.confine(ctx, q), nil
 }
 
+// warnOfDropped says so if a query reaches back to records that are gone.
+func (r *resource) warnOfDropped(ctx context.Context, q *query.Query) {
+	warning.AddWarning(ctx, "", r.Store.Dropped(q)) // An empty one is not sent.
+}
+
 // confine is the one place that decides which records a request may draw on, for its items and for
 // all that goes into them.
 func (r *resource) confine(ctx context.Context, q *query.Query) *query.Query {

@@ -62,6 +62,7 @@ func (s *summaries) List(ctx context.Context, options *metainternalversion.ListO
 	if err != nil {
 		return nil, apierror.From(err)
 	}
+	s.warnOfDropped(ctx, q)
 	if cut {
 		warning.AddWarning(ctx, "", fmt.Sprintf("only the %d %s groups are listed; max in --field-selector allows up to %d", limit, which, query.MaxGroups))
 	}

@@ -11,15 +11,22 @@ import { APIError, lost, request } from './transport.js';
 
 /** @typedef {{value: string, count: number, failures: number, firstTime?: string, lastTime?: string, intervalSeconds?: number}} Group */
 
-/** @type {(...args: Parameters<typeof request>) => Promise<any>} */
-const getJSON = async (...args) => parseJSON(await (await request(...args)).text().catch(lost));
+/**
+ * Adds the server's warnings to the answer, but for those on cuts, which the page tells in its own words.
+ * @type {(...args: Parameters<typeof request>) => Promise<any>}
+ */
+const getJSON = async (...args) => {
+  const response = await request(...args);
+  const warnings = [...(response.headers.get('Warning') ?? '').matchAll(/299 - "((?:[^"\\]|\\.)*)"/g)].map((match) => match[1].replace(/\\(.)/g, '$1'));
+  return { ...parseJSON(await response.text().catch(lost)), warnings: warnings.filter((text) => !text.includes('--field-selector')) };
+};
 
 /**
  * @param {Query} query
  * @param {Span} span
  * @param {{page: number, size: number}} position
  * @param {AbortSignal} signal
- * @returns {Promise<{records: AuditRecord[], total: number}>}
+ * @returns {Promise<{records: AuditRecord[], total: number, warnings: string[]}>}
  */
 export async function readPage(query, span, { page, size }, signal) {
   /** @param {number} time */
@@ -29,7 +36,7 @@ export async function readPage(query, span, { page, size }, signal) {
     // The parameter is required, and * among its values would undo the others.
     ...(query.parameters.some(([name]) => name === 'cluster') ? {} : { cluster: '*' }),
   }, signal);
-  return { records: answer.Items.map(fromPagedItem), total: answer.total_items };
+  return { records: answer.Items.map(fromPagedItem), total: answer.total_items, warnings: answer.warnings };
 }
 
 /**
@@ -77,10 +84,8 @@ export async function readChanges(query, { limit, next }, signal) {
  * @returns {Promise<{findings: Finding[], truncated: boolean, warnings: string[]}>}
  */
 export async function readFindings(query, signal) {
-  const response = await request('findings', query, {}, signal);
-  const { items, truncated = false } = parseJSON(await response.text().catch(lost));
-  const warnings = [...(response.headers.get('Warning') ?? '').matchAll(/299 - "((?:[^"\\]|\\.)*)"/g)].map((match) => match[1].replace(/\\(.)/g, '$1'));
-  return { findings: items ?? [], truncated, warnings: warnings.filter((text) => !text.includes('--field-selector')) };
+  const { items, truncated = false, warnings } = await getJSON('findings', query, {}, signal);
+  return { findings: items ?? [], truncated, warnings };
 }
 
 /**

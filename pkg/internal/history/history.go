@@ -4,6 +4,7 @@ package history
 
 import (
 	"fmt"
+	"net/http"
 	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -90,4 +91,21 @@ func Settles(verb, subresource, level string) bool {
 		return subresource == "" || subresource == "status"
 	}
 	return subresource == "" && (verb == "create" || verb == "delete" || verb == "update" && level == "Request")
+}
+
+// Creates reports whether the write made its object, as an update or a patch can too.
+func (w *Write) Creates() bool {
+	return w.subresource == "" && (w.Verb == "create" || w.ResponseStatus != nil && w.ResponseStatus.Code == http.StatusCreated)
+}
+
+// NeedsPast reports whether earlier writes can make a difference to what Explain says.
+func (w *Write) NeedsPast() bool {
+	target := targetOf(&w.Event)
+	switch {
+	case target.Name == "" || w.subresource == "binding" || w.subresource == "eviction":
+		return false // A generated name is a new one.
+	case w.Verb == "delete":
+		return isBinding(target)
+	}
+	return w.Creates() || w.Level != "Metadata"
 }

@@ -3,7 +3,6 @@ package history
 import (
 	"cmp"
 	"fmt"
-	"net/http"
 	"slices"
 
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
@@ -33,7 +32,7 @@ func (s *objectState) apply(w *Write, c *Entry) {
 		if w.RequestObject == nil && w.ResponseObject == nil {
 			c.notef("No body was logged (audit level %s), so a dry run or a pending finalizer would look the same.", w.Level)
 		}
-	case w.subresource == "" && (w.Verb == "create" || w.ResponseStatus != nil && w.ResponseStatus.Code == http.StatusCreated):
+	case w.Creates():
 		s.create(w, c)
 	case w.subresource == "scale":
 		s.scale(w, c)

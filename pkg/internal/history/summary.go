@@ -23,11 +23,10 @@ func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
 	action, completion, _ := strings.Cut(c.Action, ",")
 	verb, rest, _ := strings.Cut(action, " ")
 	plain := strings.TrimSpace(verb + " " + name + " " + rest)
-	isBinding := target.APIGroup == "rbac.authorization.k8s.io" && strings.HasSuffix(target.Resource, "rolebindings")
 
 	switch verb {
 	case "created", "re-created":
-		if subjects := subjectsOf(c.after["subjects"]); isBinding && len(subjects) > 0 {
+		if subjects := subjectsOf(c.after["subjects"]); isBinding(target) && len(subjects) > 0 {
 			return sentence(name, []phrase{grant(c.after, subjects)})
 		}
 		if keys := slices.Sorted(maps.Keys(fieldOf[object](c.after, "data"))); target.Resource == "secrets" && len(keys) > 0 {
@@ -35,7 +34,7 @@ func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
 		}
 		return plain
 	case "deleted":
-		if subjects := subjectsOf(c.before["subjects"]); isBinding && len(subjects) > 0 {
+		if subjects := subjectsOf(c.before["subjects"]); isBinding(target) && len(subjects) > 0 {
 			return plain + ", which " + grant(c.before, subjects).before
 		}
 		return plain
@@ -103,6 +102,10 @@ func shown(value any) string {
 		return cut + "…"
 	}
 	return text
+}
+
+func isBinding(target auditsv1.ObjectReference) bool {
+	return target.APIGroup == "rbac.authorization.k8s.io" && strings.HasSuffix(target.Resource, "rolebindings")
 }
 
 func grant(binding object, subjects []string) phrase {

@@ -46,7 +46,7 @@ func newAnswer(rows []row, limit int, notes []string) *answer {
 	more := len(rows) > limit
 	for _, note := range notes {
 		// The commands' words on a cut are for a terminal, and count the one extra row that was asked for.
-		if strings.Contains(note, "--limit") || strings.Contains(note, "max in --field-selector") {
+		if strings.Contains(note, "--limit") {
 			more = true
 		} else if note, _ = clean(note, maxNoteLength); note != "" {
 			a.Data.Notes = append(a.Data.Notes, note)

@@ -58,14 +58,14 @@ func (t *Trail) get(ctx context.Context, request *rest.Request, into any) error 
 	return json.Unmarshal(body, into)
 }
 
-// Summarize leaves it to the caller to tell of a cut, in the words of its own flags.
+// Summarize returns the largest groups.
 func (t *Trail) Summarize(ctx context.Context, q Question, limit int, by ...string) (*auditsv1.AuditSummaryList, error) {
 	for _, key := range by {
 		q = q.Where("by", key)
 	}
 	request := t.request(resource{auditsv1.ResourceAuditSummaries, auditsv1.ResourceNamespaceAuditSummaries}, q.Where("max", strconv.Itoa(limit)))
 	list := &auditsv1.AuditSummaryList{}
-	return list, t.get(ctx, request.WarningHandler(rest.NoWarnings{}), list)
+	return list, t.get(ctx, request, list)
 }
 
 // Count returns how many records match.

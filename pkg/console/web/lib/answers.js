@@ -68,12 +68,10 @@ function isNamespace({ apiGroup, resource }) {
 /**
  * Returns the filters for the records of an answer's object.
  * @param {Answer} answer
- * @param {string} confinedTo
  * @returns {Filter[]}
  */
-export function objectFilters({ cluster, objectRef }, confinedTo) {
-  const place = confinedTo ? {} : { cluster, ns: isNamespace(objectRef) ? '' : objectRef.namespace };
-  return Object.entries({ ...place, resource: objectRef.resource, name: objectRef.name })
+export function objectFilters({ cluster, objectRef }) {
+  return Object.entries({ cluster, ns: isNamespace(objectRef) ? '' : objectRef.namespace, resource: objectRef.resource, name: objectRef.name })
     .flatMap(([field, value]) => (value ? [{ field: /** @type {Field} */ (field), value, negated: false }] : []));
 }
 

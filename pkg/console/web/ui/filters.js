@@ -63,10 +63,7 @@ function chip(filter) {
 function filterMenu(field) {
   const trigger = h('button', { id: `filter-${field}`, class: 'button small' }, t.fields[field], icon('down'));
   const element = menu(trigger, (close, signal) => chooser(field, close, signal));
-  onChange(() => [view.namespace, view.filters], () => {
-    element.hidden = view.namespace !== '' && (field === 'cluster' || field === 'ns');
-    trigger.classList.toggle('active', view.filters.some((filter) => filter.field === field));
-  });
+  onChange(() => view.filters, () => trigger.classList.toggle('active', view.filters.some((filter) => filter.field === field)));
   return element;
 }
 

@@ -5,7 +5,7 @@ import { readFindings } from '../api.js';
 import { objectFilters, spanBetween } from '../lib/answers.js';
 import { during } from '../lib/query.js';
 import { clock, count, t } from '../preferences.js';
-import { openRecords, span, view } from '../state.js';
+import { openRecords, span } from '../state.js';
 import { APIError } from '../transport.js';
 import { button, fill, h } from './dom.js';
 import { namespaceForm } from './header.js';
@@ -42,7 +42,7 @@ function row(finding) {
   const object = [resource, [namespace, name].filter(Boolean).join('/')].filter(Boolean).join(' ');
   const open = () => openRecords({
     range: spanBetween(finding.firstTime, finding.lastTime), record: finding.record,
-    filters: [{ field: 'user', value: username, negated: false }, ...objectFilters(finding, view.namespace)],
+    filters: [{ field: 'user', value: username, negated: false }, ...objectFilters(finding)],
   });
   return button([
     h('span', { class: 'badge', 'data-severity': severity }, t.severities[severity]),

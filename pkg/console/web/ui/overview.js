@@ -53,7 +53,7 @@ async function changeList(all, signal) {
 /** @param {Change} change */
 function changeRow(change) {
   const open = () => openRecords({
-    filters: objectFilters(change, view.namespace), record: change.metadata.name, tab: change.objectRef.name ? 'history' : 'overview',
+    filters: objectFilters(change), record: change.metadata.name, tab: change.objectRef.name ? 'history' : 'overview',
   });
   return button([
     h('time', { class: 'muted number' }, clock(Date.parse(change.requestReceivedTimestamp))),
@@ -82,7 +82,7 @@ async function clusterList(all, signal) {
   return [clusters.map(({ name, firstTime, lastTime }) => {
     const last = Date.parse(lastTime);
     const open = () => openRecords({
-      range: spanBetween(firstTime, lastTime, 1), filters: view.namespace ? [] : [{ field: 'cluster', value: name, negated: false }],
+      range: spanBetween(firstTime, lastTime, 1), filters: [{ field: 'cluster', value: name, negated: false }],
     });
     return button([
       h('span', { class: now() - last < SILENT_AFTER ? 'dot recent' : 'dot' }), h('b', { class: 'cut' }, name),

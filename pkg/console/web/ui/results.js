@@ -39,10 +39,10 @@ export function results() {
 /** @param {AbortSignal} signal */
 async function showPage(signal) {
   const query = queryOf(view);
-  const { records, total } = await readPage(query, span(), view, signal);
+  const { records, total, warnings } = await readPage(query, span(), view, signal);
   const jump = takeJump();
   if (total > 0 && records.length === 0) return show({ page: Math.ceil(total / view.size) }, { replace: true });
-  fill(summary, h('b', {}, count(total)), ` ${t.records(total)}`);
+  fill(summary, h('b', {}, count(total)), ` ${t.records(total)}`, warnings.map((text) => h('p', { class: 'hint', lang: 'en' }, text)));
   refill(pages, total > 0 && pager(total));
   if (total > 0) return fill(body, table(records));
   return loadInto(body, signal, async () => {
