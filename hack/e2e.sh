@@ -3,20 +3,23 @@
 set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 
-# The console's tests need a browser.
-CHROMIUM=${CHROMIUM:-$(command -v chromium || command -v chromium-browser || command -v google-chrome || true)}
-if [[ -z $CHROMIUM ]]; then
+# install_package installs a Debian package, or says that it is missing.
+install_package() {
   if [[ $EUID != 0 || ! -e /etc/debian_version ]]; then
-    echo "Chromium is missing. Install it (on Debian: apt-get install chromium), or set CHROMIUM to its path." >&2
+    echo "$1 is missing. Install it (on Debian: apt-get install $1), or set $2 to its path." >&2
     exit 1
   fi
   apt-get update -qq
-  DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends chromium
-  CHROMIUM=$(command -v chromium)
-fi
-export CHROMIUM
+  DEBIAN_FRONTEND=noninteractive apt-get install -qq --no-install-recommends "$1"
+}
 
-# etcd, kube-apiserver and kubectl take about ten minutes to build, the first time.
+CHROMIUM=${CHROMIUM:-$(command -v chromium || command -v chromium-browser || command -v google-chrome || true)}
+[[ -n $CHROMIUM ]] || install_package chromium CHROMIUM
+ALERTMANAGER=${ALERTMANAGER:-$(command -v prometheus-alertmanager || command -v alertmanager || true)}
+[[ -n $ALERTMANAGER ]] || install_package prometheus-alertmanager ALERTMANAGER
+export CHROMIUM=${CHROMIUM:-$(command -v chromium)} ALERTMANAGER=${ALERTMANAGER:-$(command -v prometheus-alertmanager)}
+
+# etcd, the control plane and kubectl take about a quarter of an hour to build, the first time.
 HOST_CLUSTER_BIN=$(build_module hostcluster "$ROOT/hack/hostcluster" ./...)
 export HOST_CLUSTER_BIN
 COLLECTOR_BIN=$(build_module collector "$ROOT/hack/collector" ./...)

@@ -54,7 +54,7 @@ func TestConsoleAsAnAdmin(t *testing.T) {
 		events = append(events, consoleEvent(t, n*60+n%10, []string{"alice@example.com", "system:robot"}[n%2], "update", "shop", fmt.Sprint("widget-", n))...)
 	}
 	sender.Ingest(t, "console", events)
-	p, _ := openConsole(t, cluster.Admin.Command("kubectl", "audits", "console", "--no-browser"))
+	p, _ := openConsole(t, cluster.Admin.Command("kubectl", "audits", "console", "--no-browser", "?range=24h"))
 	p.click("#filter-cluster")
 	p.see(".option[title=console]", "120")
 	p.click(".option[title=console]")
@@ -199,7 +199,8 @@ func TestConsoleAsATenant(t *testing.T) {
 	kubectl("create", "deployment", "cart", "--image=cart:1")
 	kubectl("set", "image", "deployment/cart", "cart=cart:dry", "--dry-run=server")
 	kubectl("set", "image", "deployment/cart", "cart=cart:2")
-	cluster.WaitForRecords(t, "verb=patch,user.username="+tenant.Name, 2)
+	kubectl("scale", "deployment/cart", "--replicas=4")
+	cluster.WaitForRecords(t, "verb=patch,user.username="+tenant.Name, 3)
 	events := consoleEvent(t, 1, "=cmd()", "patch", tenant.Namespace, script)
 	for n := 2; n <= 60; n++ {
 		events = append(events, consoleEvent(t, n, "alice@example.com", "get", tenant.Namespace, fmt.Sprint("widget-", n))...)
@@ -209,6 +210,7 @@ func TestConsoleAsATenant(t *testing.T) {
 
 	p, _ := openConsole(t, tenant.Command("kubectl", "audits", "console", "--no-browser", "-n", tenant.Namespace))
 	p.see("#namespace", tenant.Namespace)
+	p.click("#pages [data-key=records]")
 	p.click("#filter-resource")
 	p.click(".option[title=widgets]")
 	p.seeTotal(60)
@@ -220,25 +222,27 @@ func TestConsoleAsATenant(t *testing.T) {
 	}
 
 	p.click(".chip .remove")
+	p.click("#scopes [data-key=user]")
 	p.click("#live")
 	p.see("#total", "Live:")
 	kubectl("set", "image", "deployment/cart", "cart=cart:3")
 	p.click("tr.fresh:has([data-verb=patch]) .opener")
 	p.see("#detail dd", "RBAC: allowed by RoleBinding")
 	p.click("#detail [data-key=history]")
-	p.see(".history li:nth-child(1) .added", "image: cart:3")
-	p.see(".history li:nth-child(2) .removed", "image: cart:1")
-	p.see(".history li:nth-child(3)", "create")
+	p.see(".history li[aria-current=true] .added", "image: cart:3")
+	p.see(".history .removed", "image: cart:1")
+	p.see(".history .summary", "scaled deployment "+tenant.Namespace+"/cart from 1 to 4")
+	p.see(".history li:last-child", "created deployment")
 	p.waitUntil(`!/cart:dry|managedFields/.test(document.querySelector('.history').textContent)`)
 }
 
 func TestConsoleAsksForANamespaceWhenForbidden(t *testing.T) {
 	tenant := cluster.NewTenant(t, "admin")
 	p, _ := openConsole(t, tenant.Command("kubectl", "audits", "console", "--no-browser"), "status of 403")
-	p.see("#results", "You may not read these records")
-	p.enter("#results input", tenant.Namespace)
+	p.see("#findings", "You may not read these records")
+	p.enter("#findings input", tenant.Namespace)
 	p.see("#namespace", tenant.Namespace)
-	p.see("#total", "record")
+	p.see("#findings", "No findings")
 
 	p.do(chromedp.Evaluate[chromedp.Void](`location.href = '../proxy?namespace=' + new URLSearchParams(location.search).get('namespace') + '&range=7d'`))
 	p.see("#range", "Last 7 days")
@@ -249,6 +253,8 @@ func TestConsoleShowsAnOldLogAtFirstSight(t *testing.T) {
 	log := strings.ReplaceAll(readFile(t, filepath.Join(root, "artifacts", "sample-audit.jsonl")), `Timestamp":"2026-`, `Timestamp":"2025-`)
 	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", t.TempDir(), "--secure-port=0",
 		"--import", writeFile(t, filepath.Join(t.TempDir(), "old.jsonl"), log)))
+	p.see("#changes", "deleted deployment shop/web")
+	p.click("#pages [data-key=records]")
 	p.seeTotal(strings.Count(log, "\n"))
 }
 
@@ -263,5 +269,5 @@ func TestConsoleSaysWhenClickHouseIsDown(t *testing.T) {
 	}()
 	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", t.TempDir(), "--secure-port=0",
 		"--clickhouse-dsn=clickhouse://"+gone.Addr().String()), "status of 503")
-	p.see("#results", "Check that kube-audits and its ClickHouse are running")
+	p.see("#findings", "Check that kube-audits and its ClickHouse are running")
 }

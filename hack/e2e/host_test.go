@@ -28,6 +28,9 @@ type apiServer struct {
 	url      string
 	auditLog string
 	admin    *user
+	// kubelet is set once it has controllers, and signingKey is that of its service accounts' tokens.
+	kubelet    *user
+	signingKey string
 }
 
 func (c *testCluster) writeHostCredentials(t testing.TB) {
@@ -55,12 +58,14 @@ func (c *testCluster) startAPIServer(t testing.TB, name, webhook string, flags .
 	s := &apiServer{url: "https://" + address, auditLog: c.path(name + "-audit.log")}
 	serving, proxyCA := c.hostCA.issue(t, "kube-apiserver"), newAuthority(t, "front-proxy-ca")
 	proxy := proxyCA.issue(t, "front-proxy-client")
+	s.signingKey = serving.keyFile
 	s.process = startProcess(t, exec.Command("kube-apiserver", append([]string{
 		"--etcd-servers=" + c.etcdURL, "--etcd-prefix=/" + name,
 		"--bind-address=127.0.0.1", "--advertise-address=127.0.0.1", "--secure-port=" + portOf(address),
 		"--endpoint-reconciler-type=none", "--service-cluster-ip-range=10.96.0.0/16",
 		"--tls-cert-file=" + serving.certFile, "--tls-private-key-file=" + serving.keyFile,
-		"--authorization-mode=RBAC", "--token-auth-file=" + c.path("host-tokens"), "--client-ca-file=" + c.hostCA.certFile,
+		"--allow-privileged", "--kubelet-preferred-address-types=InternalIP",
+		"--authorization-mode=Node,RBAC", "--token-auth-file=" + c.path("host-tokens"), "--client-ca-file=" + c.hostCA.certFile,
 		"--service-account-issuer=" + s.url, "--service-account-key-file=" + serving.certFile, "--service-account-signing-key-file=" + serving.keyFile,
 		"--requestheader-client-ca-file=" + proxyCA.certFile, "--requestheader-allowed-names=front-proxy-client",
 		"--requestheader-username-headers=X-Remote-User", "--requestheader-group-headers=X-Remote-Group",

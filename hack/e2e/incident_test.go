@@ -24,7 +24,6 @@ func TestIncident(t *testing.T) {
 	i.in(t, "create", "deployment", "web", "--image=nginx:1.27", "--replicas=2")
 	i.in(t, "set", "image", "deploy/web", "nginx=nginx:1.28")
 	i.in(t, "scale", "deploy/web", "--replicas=0")
-	cluster.Admin.Kubectl(t, "-n", i.owner.Namespace, "patch", "deploy/web", "--subresource=status", "--type=merge", "-p", `{"status":{"observedGeneration":3}}`)
 	if _, err := i.stranger.TryKubectl("-n", i.owner.Namespace, "delete", "deploy/web"); err == nil {
 		t.Fatal("the stranger was not denied")
 	}
@@ -32,10 +31,14 @@ func TestIncident(t *testing.T) {
 	i.in(t, "patch", "deploy/web", "-p", `{"spec":{"template":{"spec":{"hostNetwork":true}}}}`)
 	i.in(t, "delete", "deploy/web")
 	i.in(t, "create", "deployment", "web", "--image=nginx:1.27")
-	cluster.WaitForRecords(t, "objectRef.name=web,verb!=get,verb!=list,verb!=watch,objectRef.namespace="+i.owner.Namespace, 9)
+	cluster.WaitForRecords(t, "objectRef.name=web,verb=create,user.username="+i.owner.Name, 2)
 
 	t.Run("search", i.testSearch)
 	t.Run("history", i.testHistory)
+	t.Run("changes", i.testChanges)
+	t.Run("findings", i.testFindings)
+	t.Run("typed client", i.testTypedClient)
+	t.Run("mcp", i.testMCP)
 	t.Run("top", i.testTop)
 	t.Run("follow", i.testFollow)
 	t.Run("completion", func(t *testing.T) {
@@ -74,7 +77,7 @@ func (i incident) testSearch(t *testing.T) {
 		"TIME CLUSTER USER VERB RESOURCE NAMESPACE OBJECT CODE", "global STRANGER delete deployments NS web 403")
 	i.want(t, i.in(t, "audits", "search", "deploy/web", "--verb=delete", "--no-headers"),
 		"OWNER delete deployments web 200", "OWNER delete(dry-run) deployments web 200", "STRANGER delete deployments web 403")
-	i.want(t, i.in(t, "audits", "search", "--no-headers", "--filter=requestObject.spec.template.spec.hostNetwork == true"), "OWNER patch deployments web 200")
+	i.want(t, i.in(t, "audits", "search", "--no-headers", "--scope=user", "--filter=requestObject.spec.template.spec.hostNetwork == true"), "OWNER patch deployments web 200")
 	// Only discovery knows this name.
 	cluster.Auditor.Kubectl(t, "audits", "search", "audits", "--limit=1")
 	i.want(t, i.in(t, "audits", "top", "namespace", "-o=csv", "--no-headers", `--filter=objectRef.namespace != "`+i.owner.Namespace+`"`))
@@ -90,6 +93,9 @@ func (i incident) testHistory(t *testing.T) {
 	must(t, json.Unmarshal([]byte(i.in(t, "audits", "history", "deploy/web", "-o=json")), &histories))
 	var story strings.Builder
 	for _, change := range histories[0].Changes {
+		if change.User != i.owner.Name {
+			continue // The controller reports the status when it likes.
+		}
 		story.WriteString(change.User + " " + change.Action + "\n")
 		for line := range strings.Lines(change.Diff) {
 			if !strings.HasSuffix(change.Action, "created") && !strings.HasPrefix(line, " ") {
@@ -100,20 +106,19 @@ func (i incident) testHistory(t *testing.T) {
 	i.want(t, story.String(), "OWNER created",
 		"OWNER patched", "@@ spec.template.spec.containers", "- - image: nginx:1.27", "+ - image: nginx:1.28",
 		"OWNER scaled from 2 to 0",
-		"admin patched status", "@@", "+ status:", "+ observedGeneration: 3",
 		"OWNER patched", "@@ spec.template.spec", "+ hostNetwork: true",
 		"OWNER deleted", "OWNER re-created")
 }
 
 func (i incident) testTop(t *testing.T) {
-	i.want(t, i.in(t, "audits", "top", "user", "--verb=delete", "--no-headers"), "OWNER 2 0", "STRANGER 1 1")
-	i.want(t, i.in(t, "audits", "top", "--verb=delete", "--interval=1000w", "--no-headers"), "3 1")
+	i.want(t, i.in(t, "audits", "top", "user", "--scope=user", "--verb=delete", "--no-headers"), "OWNER 2 0", "STRANGER 1 1")
+	i.want(t, i.in(t, "audits", "top", "--requests", "--scope=user", "--verb=delete", "--interval=1000w", "--no-headers"), "3 1")
 }
 
 func (i incident) testFollow(t *testing.T) {
 	i.in(t, "create", "configmap", "before")
 	cluster.WaitForRecords(t, "objectRef.name=before,objectRef.namespace="+i.owner.Namespace, 1)
-	follow := i.owner.Command("kubectl", "audits", "search", "cm", "-n", i.owner.Namespace, "--verb=create", "-f", "-o=jsonpath={.objectRef.name}")
+	follow := i.owner.Command("kubectl", "audits", "search", "cm", "-n", i.owner.Namespace, "--scope=user", "--verb=create", "-f", "-o=jsonpath={.objectRef.name}")
 	out, err := follow.StdoutPipe()
 	must(t, err)
 	must(t, follow.Start())

@@ -3,13 +3,11 @@
 package e2e
 
 import (
-	"context"
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
-
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
 const (
@@ -19,20 +17,25 @@ const (
 	testSenderToken = "sender"
 )
 
-// install follows docs/installing.md, and then makes up for the lack of nodes and controllers.
+// install follows docs/installing.md, and then makes up for the lack of a kubelet and a network.
 func (c *testCluster) install(t testing.TB) {
 	tokens := c.path("credentials", "tokens")
 	writeFile(t, tokens, readFile(t, tokens)+tokenOf(testSenderToken)+",tests,*\n")
 	c.Admin.Kubectl(t, "apply", "-k", filepath.Join(root, "config", "base"))
 	c.credentials(t, "apply")
 
-	c.aggregateRoles(t)
 	c.server = c.runPod(t)
 	// The certificate is still verified, for the Service's name.
 	c.Admin.Kubectl(t, "-n", namespace, "patch", "service/kube-audits", "--type=merge",
 		"-p", `{"spec":{"type":"ExternalName","externalName":"localhost"}}`)
 	c.Admin.Kubectl(t, "patch", apiService, "--type=merge", "-p", fmt.Sprintf(`{"spec":{"service":{"port":%s}}}`, portOf(c.address)))
 	c.Admin.Kubectl(t, "wait", "--for=condition=Available", "--timeout=60s", apiService)
+	eventually(t, "the controller-manager to fill in the role admin", func() error {
+		if rules := c.Admin.Kubectl(t, "get", "clusterrole/admin", "-o=jsonpath={.rules}"); !strings.Contains(rules, "namespace-audits") || !strings.Contains(rules, "pods/log") {
+			return fmt.Errorf("it has %s", rules)
+		}
+		return nil
+	})
 }
 
 // credentials runs config/credentials.sh.
@@ -43,23 +46,4 @@ func (c *testCluster) credentials(t testing.TB, args ...string) {
 		command.Env = c.Admin.environment()
 	}
 	mustOutput(t, command)
-}
-
-// aggregateRoles does once what the controller-manager would: it copies into the built-in roles the
-// rules of the ClusterRoles that their own selectors match. Each of the three includes the one before.
-func (c *testCluster) aggregateRoles(t testing.TB) {
-	ctx, roles := context.Background(), c.Admin.Kube.RbacV1().ClusterRoles()
-	for _, name := range []string{"view", "edit", "admin"} {
-		role, err := roles.Get(ctx, name, metav1.GetOptions{})
-		must(t, err)
-		for _, selector := range role.AggregationRule.ClusterRoleSelectors {
-			parts, err := roles.List(ctx, metav1.ListOptions{LabelSelector: metav1.FormatLabelSelector(&selector)})
-			must(t, err)
-			for _, part := range parts.Items {
-				role.Rules = append(role.Rules, part.Rules...)
-			}
-		}
-		_, err = roles.Update(ctx, role, metav1.UpdateOptions{})
-		must(t, err)
-	}
 }

@@ -1,10 +1,10 @@
 //go:build e2e
 
-// Package e2e tests the programs in bin/ against a real etcd and kube-apiserver, with the manifests of
+// Package e2e tests the programs in bin/ against a real control plane and Alertmanager, with the manifests of
 // config/ and the audit policy and webhook of artifacts/. "make e2e" runs it.
 //
-// There are no nodes and no controller-manager. The harness stands in for the kubelet (pod_test.go) and
-// for the controller that fills in aggregated ClusterRoles (install_test.go). Namespaces never finish deleting.
+// No container runs. The harness stands in for the kubelet: it runs kube-audits as its Deployment says
+// (pod_test.go), and reports the other pods as running (controllers_test.go).
 package e2e
 
 import (
@@ -37,6 +37,10 @@ type testCluster struct {
 	server   *process
 	address  string // Where kube-audits listens.
 	lastUser atomic.Int32
+
+	alertmanager *alertmanager
+	// suite is for the processes that a test starts again, and that must outlive it.
+	suite testing.TB
 }
 
 func TestMain(m *testing.M) {
@@ -95,13 +99,15 @@ func (c *testCluster) start(t testing.TB) {
 	must(t, os.Unsetenv("CLICKHOUSE_DSN"))
 	must(t, os.Unsetenv("KUBERNETES_SERVICE_HOST"))
 
-	c.address = freeAddress(t)
+	c.suite, c.address = t, freeAddress(t)
 	c.credentials(t, "server", "127.0.0.1")
 	c.credentials(t, "token", hostName)
 	c.writeHostCredentials(t)
 	c.startEtcd(t)
 	c.host = c.startAPIServer(t, hostName, "audit-webhook.kubeconfig")
 	c.Admin = c.host.admin
+	c.startControllers(t, c.host)
+	c.alertmanager = newAlertmanager(t)
 	c.install(t)
 	c.Auditor = c.NewUser(t)
 	c.Admin.Kubectl(t, "create", "clusterrolebinding", "auditor", "--clusterrole=kube-audits:auditor", "--user="+c.Auditor.Name)

@@ -29,7 +29,8 @@ func (c *testCluster) runPod(t testing.TB) *process {
 	}
 	token := strings.TrimSpace(c.Admin.Kubectl(t, "-n", namespace, "create", "token", pod.ServiceAccountName))
 	account := newUser(t, pod.ServiceAccountName, c.hostEndpoint(c.host), &clientcmdapi.AuthInfo{Token: token})
-	args = append(args, "--kubeconfig="+account.Kubeconfig, "--bind-address=127.0.0.1", "--secure-port="+portOf(c.address))
+	args = append(args, "--kubeconfig="+account.Kubeconfig, "--bind-address=127.0.0.1", "--secure-port="+portOf(c.address),
+		"--alertmanager-url="+c.alertmanager.url)
 
 	server := startProcess(t, exec.Command("kube-audits", args...))
 	kubelet := c.Anonymous(t).Direct(t)

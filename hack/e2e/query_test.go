@@ -115,6 +115,8 @@ func TestExplain(t *testing.T) {
 		"namespace-audits.objectRef":       "subresource",
 		"audit-summaries.failures":         "result is failure",
 		"namespace-audit-summaries.values": "value of each",
+		"audit-changes":                    "changed an object", "namespace-audit-changes.diff": "unified diff",
+		"audit-findings": "7 days", "namespace-audit-findings.outcome": "refused",
 	} {
 		wantTexts(t, cluster.Auditor.Kubectl(t, "explain", topic), text)
 	}
@@ -135,6 +137,8 @@ func TestDiscoveryHasNoWriteVerbs(t *testing.T) {
 	want := map[string]string{
 		"kubernetes-audits": "get,list,watch", "namespace-audits": "get,list,watch",
 		"audit-summaries": "list", "namespace-audit-summaries": "list",
+		"audit-changes": "get,list,watch", "namespace-audit-changes": "get,list,watch",
+		"audit-findings": "list", "namespace-audit-findings": "list",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("verbs (-want +got):\n%s", diff)

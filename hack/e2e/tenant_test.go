@@ -50,6 +50,8 @@ func namespacedPath(tenant *user, resource string) string {
 	return apiPath + "/namespaces/" + tenant.Namespace + "/" + resource
 }
 
+const everythingIsAFinding = `rules: [{name: all, severity: low, description: Anything., filter: "true"}]`
+
 func TestNoSelectorWidensATenantsView(t *testing.T) {
 	tenant := newTenantWithRecords(t)
 	own, other := []string{"own-2", "own-1"}, tenant.Namespace+"-2"
@@ -88,6 +90,14 @@ func TestNoSelectorWidensATenantsView(t *testing.T) {
 					}
 				}
 			}
+			changes := tenant.Get(t, namespacedPath(tenant, "namespace-audit-changes?"+list.Encode()))
+			if body := string(changes.Body); changes.Code != http.StatusOK || strings.Contains(body, "hidden") || strings.Count(body, `"summary"`) != len(test.want) {
+				t.Errorf("the changes gave %d: %s", changes.Code, body)
+			}
+			findings := tenant.Get(t, namespacedPath(tenant, "namespace-audit-findings?"+list.Encode()+"&rules="+url.QueryEscape(everythingIsAFinding)))
+			if body := string(findings.Body); findings.Code != http.StatusOK || strings.Contains(body, "hidden") || strings.Count(body, `"rule"`) != len(test.want) {
+				t.Errorf("the findings gave %d: %s", findings.Code, body)
+			}
 			list.Set("fieldSelector", list.Get("fieldSelector")+",by=objectRef.name")
 			summary := tenant.Get(t, namespacedPath(tenant, "namespace-audit-summaries?"+list.Encode()))
 			if body := string(summary.Body); summary.Code != http.StatusOK || strings.Contains(body, "hidden") || strings.Count(body, `"count":1,`) != len(test.want) {
@@ -104,7 +114,7 @@ func TestATenantCannotFetchOthersRecordsByName(t *testing.T) {
 		if record.Cluster == hostName && record.ObjectRef.Namespace == tenant.Namespace {
 			wantStatus, wantIDs = http.StatusOK, []string{string(record.AuditID)}
 		}
-		wantCode(t, tenant, wantStatus, []string{namespacedPath(tenant, "namespace-audits/"+record.Name)})
+		wantCode(t, tenant, wantStatus, []string{namespacedPath(tenant, "namespace-audits/"+record.Name), namespacedPath(tenant, "namespace-audit-changes/"+record.Name)})
 		list := tenant.Get(t, namespacedPath(tenant, "namespace-audits?fieldSelector=metadata.name%3D"+record.Name))
 		if diff := cmp.Diff(wantIDs, auditIDs(t, string(list.Body))); diff != "" {
 			t.Errorf("selecting %s (-want +got):\n%s", record.Name, diff)
@@ -143,6 +153,8 @@ func TestAWildcardRoleGivesNoClusterScopedResource(t *testing.T) {
 			namespacedPath(tenant, "kubernetes-audits?"+wholePage),
 			namespacedPath(tenant, "kubernetes-audits?watch=true"),
 			namespacedPath(tenant, "kubernetes-audits/"+name),
+			namespacedPath(tenant, "audit-changes"),
+			namespacedPath(tenant, "audit-findings"),
 			namespacedPath(tenant, "audit-summaries?fieldSelector=by%3Dverb"),
 		})
 		wantCode(t, u, http.StatusForbidden, readRoutes)
@@ -162,7 +174,6 @@ func TestATenantWatchesOnlyItsOwn(t *testing.T) {
 	}
 }
 
-// The harness fills in the built-in roles, by their own aggregation rules.
 func TestOnlyAdminIncludesTheNamespaceReader(t *testing.T) {
 	for role, want := range map[string]int{"admin": http.StatusOK, "edit": http.StatusForbidden, "view": http.StatusForbidden} {
 		t.Run(role, func(t *testing.T) {
@@ -170,6 +181,7 @@ func TestOnlyAdminIncludesTheNamespaceReader(t *testing.T) {
 			tenant.Kubectl(t, "-n", tenant.Namespace, "get", "configmaps")
 			wantCode(t, tenant, want, []string{
 				namespacedPath(tenant, "namespace-audits"), namespacedPath(tenant, "namespace-audit-summaries?fieldSelector=by%3Dverb"),
+				namespacedPath(tenant, "namespace-audit-changes"), namespacedPath(tenant, "namespace-audit-findings"),
 			})
 		})
 	}

@@ -67,9 +67,14 @@ func (c *testCluster) NewTenant(t testing.TB, clusterRole string) *user {
 	u.Namespace = "team-" + strings.ToLower(rand.Text()[:8])
 	c.Admin.Kubectl(t, "create", "namespace", u.Namespace)
 	c.Admin.Kubectl(t, "-n", u.Namespace, "create", "rolebinding", "tenant", "--clusterrole="+clusterRole, "--user="+u.Name)
-	// No controller makes it, and no pod is admitted without it.
-	c.Admin.Kubectl(t, "-n", u.Namespace, "create", "serviceaccount", "default")
+	c.Admin.awaitDefaultAccount(t, u.Namespace)
 	return u
+}
+
+// awaitDefaultAccount waits for the service account without which no pod is admitted to a new namespace.
+func (u *user) awaitDefaultAccount(t testing.TB, namespace string) {
+	t.Helper()
+	eventually(t, "the default service account", func() error { return u.check("/api/v1/namespaces/" + namespace + "/serviceaccounts/default") })
 }
 
 // Anonymous returns a caller of the host cluster who has no credentials.
