@@ -53,7 +53,7 @@ func TestConsoleShowsTheSamples(t *testing.T) {
 		for _, theme := range []string{"light", "dark"} {
 			p.see("#findings .lead:first-child", language.why)
 			p.see("#changes", "scaled deployment store/checkout from 2 to 5")
-			p.see("#clusters", "prod")
+			p.see("#clusters", hostName)
 			p.waitUntil(`getComputedStyle(document.body).colorScheme === %v`, theme)
 			p.screenshot("overview-" + language.name + "-" + theme)
 			p.click("#theme")
