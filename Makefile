@@ -12,8 +12,8 @@ build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 	ln -sf kubectl-audits bin/kubectl_complete-audits
 
-run: build ## Serve the sample log with no cluster; ARGS adds flags
-	bin/kube-audits standalone --data-dir .data --import artifacts/sample-audit.jsonl $(ARGS)
+run: build ## Serve the sample logs with no cluster; ARGS adds flags
+	bin/kube-audits standalone --data-dir .data --import artifacts/sample-audit.jsonl --import artifacts/sample-incident.jsonl.gz $(ARGS)
 
 test: ## Unit and integration tests, on the real embedded ClickHouse
 	go test ./...

@@ -24,5 +24,7 @@ HOST_CLUSTER_BIN=$(build_module hostcluster "$ROOT/hack/hostcluster" ./...)
 export HOST_CLUSTER_BIN
 COLLECTOR_BIN=$(build_module collector "$ROOT/hack/collector" ./...)
 export COLLECTOR_BIN
+HELM=$(build_helm)
+export HELM
 cd "$ROOT"
 go test -tags e2e -count 1 -timeout 20m ./hack/e2e/... "$@"
