@@ -3,9 +3,11 @@
 package e2e
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/chromedp/chromedp"
 )
@@ -18,12 +20,13 @@ func TestConsoleOverviewLeadsToRecords(t *testing.T) {
 	cluster.WaitForRecords(t, "verb=patch,user.username="+tenant.Name, 1)
 	auditor := cluster.host.certified(t, "viewer", "system:masters")
 	for viewer, flags := range map[*user][]string{auditor: nil, tenant: {"-n", tenant.Namespace}} {
+		own := fmt.Sprintf("user.username=%s,since=%s", viewer.Name, time.Now().UTC().Format(time.RFC3339Nano))
 		p, _ := openConsole(t, viewer.Command("kubectl", append([]string{"audits", "console", "--no-browser"}, flags...)...))
 		p.see("#changes", "set the label tier=web of pod "+tenant.Namespace+"/shell")
 		p.see("#clusters .lead:has(.recent)", hostName)
 		p.see("#findings", "×")
 		cluster.host.settle(t, hostName)
-		if opened := cluster.WaitForRecords(t, "objectRef.apiGroup=kubeaudits.io,user.username="+viewer.Name, 1); len(opened) > 5 {
+		if opened := cluster.WaitForRecords(t, own, 1); len(opened) > 6 {
 			t.Errorf("opening the console made %d records: %s", len(opened), toJSON(t, opened))
 		}
 

@@ -47,7 +47,8 @@ func (c *consoleCommand) run(ctx context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	if err := client.AuditsV1().RESTClient().Get().AbsPath(loopback.ConsolePath).Do(ctx).Error(); err != nil {
+	// It asks for the group's discovery, because the page itself would be two records in the trail.
+	if err := client.AuditsV1().RESTClient().Get().Do(ctx).Error(); err != nil {
 		return fmt.Errorf("cannot get the console; check that kube-audits is installed and running: %w", err)
 	}
 	if namespace := *c.namespace; namespace != "" {
