@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/ClickHouse/clickhouse-go/v2"
 	certutil "k8s.io/client-go/util/cert"
 
 	"kubeaudits.io/kube-audits/pkg/engine"
@@ -129,5 +130,31 @@ func TestTheDocumentedGrantsAreEnough(t *testing.T) {
 		if err != nil || len(arrivals) != 2 || len(readAll(t, s)) != 2 {
 			t.Errorf("%d arrivals, %v", len(arrivals), err)
 		}
+	}
+}
+
+// A plain engine that says cloud_mode shows only that these statements are sound.
+func TestCloudIsAskedForInsertsOnAllItsNodes(t *testing.T) {
+	t.Parallel()
+	port, err := engine.FreePort()
+	mustDo(t, err)
+	other := enginetest.Start(t, engine.Options{Password: "p"})
+	_, otherPort, _ := net.SplitHostPort(other.Address())
+	const replica = "<replica><host>127.0.0.1</host><port>%v</port><user>" + engine.User + "</user><password>p</password></replica>"
+	node := enginetest.Start(t, engine.Options{Port: port, Password: "p",
+		ExtraConfig: fmt.Sprintf("<remote_servers><default><shard>"+replica+replica+"</shard></default></remote_servers>", port, otherPort)})
+	mustDo(t, openStore(t, Config{DSN: node.DSN()}).Insert(t.Context(), recordsAt(time.Now())))
+	s := openStore(t, Config{DSN: node.DSN() + "?cloud_mode=1"})
+
+	conn := other.Connect(t)
+	go func() {
+		_ = conn.Exec(clickhouse.Context(t.Context(), clickhouse.WithQueryID(s.insertPrefix()+"x")), endless)
+	}()
+	enginetest.Eventually(t, "the other node's insert runs", func() bool {
+		return other.Count(t, "SELECT count() FROM system.processes WHERE endsWith(query_id, ':x')") == 1
+	})
+	now := time.Now().UnixNano()
+	if position, err := s.Position(t.Context()); err != nil || position > now || len(readAll(t, s)) != 1 {
+		t.Errorf("the position is %d past a running insert: %v", position-now, err)
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
+	"k8s.io/component-base/metrics/testutil"
 
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
@@ -90,5 +91,23 @@ func TestRecordsStampedByAClockThatWasWrongAreNotHidden(t *testing.T) {
 		" SELECT 1e15, 1, details, %d FROM kube_audits.records", -time.Now().Add(time.Hour).UnixNano()))
 	if got := len(readAll(t, s)); got != 2 {
 		t.Errorf("%d records are listed", got)
+	}
+}
+
+// It is not parallel, since all stores of a process share the metric.
+func TestTheStoreIsUpOnlyWhileInsertsWork(t *testing.T) {
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN()})
+	for _, step := range []struct {
+		reserve string
+		err     error
+		up      float64
+	}{{"1000000000000000000", errDiskFull, 0}, {"0", nil, 1}} {
+		node.Exec(t, "ALTER TABLE kube_audits.records MODIFY SETTING min_free_disk_bytes_to_perform_insert = "+step.reserve)
+		err := s.Insert(t.Context(), recordsAt(time.Now()))
+		mustDo(t, s.probe(t.Context()))
+		if up, _ := testutil.GetGaugeMetricValue(availableMetric); !errors.Is(err, step.err) || up != step.up {
+			t.Errorf("the insert gave %v, and the metric is %v", err, up)
+		}
 	}
 }
