@@ -56,7 +56,9 @@ var pins = map[proto.Version]clickhouse.Settings{
 	},
 	{Major: 25, Minor: 12}: {"automatic_parallel_replicas_mode": 0, "apply_prewhere_after_final": 0, "aggregate_function_input_format": "state"},
 	{Major: 26, Minor: 2}:  {"deduplicate_insert": "disable", "ast_fuzzer_runs": 0},
-	{Major: 26, Minor: 7}:  {"discard_query_data": 0},
+	// 26.5 joins the sorted streams of a UNION end to end when there are many, which spoils their order.
+	{Major: 26, Minor: 5}: {"max_streams_for_union_step": 0, "max_streams_for_union_step_to_max_threads_ratio": 0},
+	{Major: 26, Minor: 7}: {"discard_query_data": 0},
 }
 
 func pinnedSettings(version proto.Version) clickhouse.Settings {

@@ -29,14 +29,16 @@ func TestEverySettingIsPinnedOrKnownToBeHarmless(t *testing.T) {
 		FROM system.settings_changes ARRAY JOIN changes AS change GROUP BY name) AS added USING name WHERE NOT is_obsolete AND alias_for = ''`))
 	for _, setting := range settings {
 		_, isPinned := pinned[setting.Name]
-		_, inOldest := pins[oldestClickHouse][setting.Name]
 		switch {
 		case isPinned == slices.Contains(harmless, setting.Name):
 			t.Errorf("%s must be either pinned or listed as harmless: read what it does", setting.Name)
 		case !isPinned && strings.Contains(setting.Type, "OverflowMode") && !strings.HasPrefix(setting.Name, "query_cache"):
 			t.Errorf("%s can end a query early, and must be pinned", setting.Name)
-		case inOldest && !slices.Contains(olderThanTheirFirstChange, setting.Name) && !proto.CheckMinVersion(proto.ParseVersion(setting.Since), oldestClickHouse):
-			t.Errorf("%s came in %s, and the oldest ClickHouse would refuse it", setting.Name, setting.Since)
+		}
+		for since, group := range pins {
+			if _, ok := group[setting.Name]; ok && !slices.Contains(olderThanTheirFirstChange, setting.Name) && !proto.CheckMinVersion(proto.ParseVersion(setting.Since), since) {
+				t.Errorf("%s came in %s, and ClickHouse %v would refuse it", setting.Name, setting.Since, since)
+			}
 		}
 		delete(pinned, setting.Name)
 	}
