@@ -39,6 +39,7 @@ func newStandaloneCommand() *cobra.Command {
 func (s *standalone) run(command *cobra.Command) error {
 	ctx, stop := context.WithCancel(command.Context())
 	defer stop()
+	hideLibraryChatter(command.ErrOrStderr())
 	server, err := newServer(ctx, s.options)
 	if err != nil {
 		return err

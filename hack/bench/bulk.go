@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -55,6 +56,34 @@ func (b *bench) compareImport(ctx context.Context) error {
 			printRatio("Import of a plain file, events/s", ourRate, peerRate, atLeast(1))
 		}
 		return err
+	})
+}
+
+// compareRealLog tells what a log adds to the empty data folders, once it is merged.
+func (b *bench) compareRealLog(ctx context.Context) error {
+	file, err := os.Open(b.realLog)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	unzipped, err := gzip.NewReader(file)
+	if err != nil {
+		return err
+	}
+	lines, err := io.ReadAll(unzipped)
+	if err != nil {
+		return err
+	}
+	return b.withEmptyPair(ctx, func(ours *ours, peer *peer) error {
+		ourEmpty, peerEmpty := ours.diskBytes(), peer.diskBytes()
+		err := errors.Join(ours.ingest(ctx, lines), peer.ingest(ctx, lines), peer.flush(ctx))
+		if err = errors.Join(err, ours.merge(ctx), peer.merge(ctx), ours.awaitQuiet(ctx, b.quiet)); err != nil {
+			return err
+		}
+		events := float64(bytes.Count(lines, []byte("\n")))
+		printRatio(fmt.Sprintf("Disk for a real log (%.0f events of %.0f bytes), bytes/event", events, float64(len(lines))/events),
+			float64(ours.diskBytes()-ourEmpty)/events, float64(peer.diskBytes()-peerEmpty)/events, atMost(0.65))
+		return nil
 	})
 }
 

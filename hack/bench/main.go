@@ -26,7 +26,7 @@ type bench struct {
 	quiet, dayLength time.Duration
 	steps            string
 
-	ourProgram, peerProgram, dir string
+	ourProgram, peerProgram, dir, realLog string
 
 	ours *ours
 	peer *peer
@@ -38,12 +38,13 @@ func main() {
 	flag.IntVar(&b.week.events, "events", 5_000_000, "events in the week")
 	flag.IntVar(&b.repeats, "repeats", 15, "times that each query is measured")
 	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data in the step growth")
-	flag.StringVar(&b.steps, "steps", "day,import,ingest,fresh,merge,queries,answers,depth,export,dense,load,growth", "steps to run; leave out ingest to use what -keep holds")
+	flag.StringVar(&b.steps, "steps", "real,day,import,ingest,fresh,merge,queries,answers,depth,export,dense,load,growth", "steps to run; leave out ingest to use what -keep holds")
 	flag.DurationVar(&b.dayLength, "day", 2*time.Minute, "how long the step day runs")
 	flag.DurationVar(&b.quiet, "quiet", 45*time.Second, "how long our data folder must keep its size before it is measured")
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
 	flag.StringVar(&b.ourProgram, "kube-audits", "bin/kube-audits", "our server")
 	flag.StringVar(&b.peerProgram, "victoria-logs", "victoria-logs", "the peer")
+	flag.StringVar(&b.realLog, "log", "artifacts/sample-incident.jsonl.gz", "a real log in gzipped JSON lines, for the step real")
 	flag.StringVar(&b.dir, "keep", "", "folder for the data and the logs, which is then not removed")
 	flag.Parse()
 	b.world, b.random = newWorld(*seed), rand.New(rand.NewPCG(*seed, 1))
@@ -69,7 +70,7 @@ func (b *bench) run(ctx context.Context) (err error) {
 		return err
 	}
 	steps := map[string]func(context.Context) error{
-		"day": b.ordinaryDay, "import": b.compareImport, "ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk,
+		"real": b.compareRealLog, "day": b.ordinaryDay, "import": b.compareImport, "ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk,
 		"queries": b.compareQueries, "answers": b.answers, "depth": b.deepPage, "export": b.compareExport, "dense": b.denseDay,
 		"load": b.compareUnderLoad, "growth": b.growth,
 	}
