@@ -58,15 +58,19 @@ func (g *Guard) Do(ctx context.Context, f func() error) error {
 	if g.overdue.Load() > 0 {
 		return ErrStuck
 	}
-	result := make(chan error, 1)
-	go func() { result <- f() }()
+	var err error
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		err = f()
+	}()
 	select {
-	case err := <-result:
+	case <-done:
 		return err
 	case <-ctx.Done():
 		g.overdue.Add(1)
 		go func() {
-			<-result
+			<-done
 			g.overdue.Add(-1)
 		}()
 		return ErrStuck
