@@ -2,6 +2,7 @@ package checks
 
 import (
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -28,7 +29,9 @@ func read(t *testing.T, path string) []byte {
 
 // scrape returns a sample line of each of our metrics. Those with labels appear with their first use.
 func scrape(t *testing.T) map[string]string {
-	server := servertest.Start(t, "--query-memory=1Mi")
+	rules := filepath.Join(t.TempDir(), "rules.yaml")
+	servertest.Must(t, os.WriteFile(rules, []byte("disabled: [pod-exec]"), 0o600))
+	server := servertest.Start(t, "--query-memory=1Mi", "--rules-file", rules)
 	server.Post(t, "global", append(servertest.SampleLog(t), `{"kind":"Event","auditID":"timeless"}`...))
 	// Reading this event takes more memory than a query may have.
 	server.Ingest(t, "global", []byte(`{"kind":"Event","auditID":"large","stage":"ResponseComplete","verb":"create",`+
