@@ -105,7 +105,7 @@ func (b *bench) compareIngest(ctx context.Context) error {
 	} else if err := b.peer.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
-	printRatio(fmt.Sprintf("Ingest by post until queryable, events of %.0f bytes a second", size), ourRate, peerRate, atLeast(1.25))
+	printRatio(fmt.Sprintf("Ingest by post until queryable (%.0f bytes an event), events/s", size), ourRate, peerRate, atLeast(1.25))
 	printMemory("Peak memory at full ingest, MB", ourMemory, fmt.Sprintf("%.0f", peerMemory[0]))
 	return nil
 }
