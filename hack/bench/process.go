@@ -84,7 +84,7 @@ func (s *service) stream(ctx context.Context, path string, body io.Reader, answe
 
 // retry calls f until it succeeds, for a bounded time.
 func retry(ctx context.Context, f func() error) error {
-	for deadline := time.Now().Add(5 * time.Minute); ; time.Sleep(50 * time.Millisecond) {
+	for deadline := time.Now().Add(20 * time.Minute); ; time.Sleep(50 * time.Millisecond) {
 		if err := f(); err == nil || time.Now().After(deadline) || ctx.Err() != nil {
 			return err
 		}
