@@ -1,6 +1,9 @@
 # For the OpenTelemetry Collector (contrib or k8s) on each control plane node: follows kube-apiserver's audit log
 # through its rotation, and sends it to kube-audits. See docs/connecting.md.
 #
+# Start it with --feature-gates=stanza.synchronousLogEmitter, which cannot be set here. Without that, it notes
+# lines as read before they are in its queue, and loses them if it is killed.
+#
 #   KUBE_AUDITS_URL     https://ADDRESS/ingest/CLUSTER
 #   KUBE_AUDITS_TOKEN   the sender's token
 #   KUBE_AUDITS_CA      the authority of the server's certificate

@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -17,13 +18,14 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 )
 
-// startCollector runs the OpenTelemetry Collector with the configuration of artifacts/, as it is shipped.
+// startCollector runs the OpenTelemetry Collector with the configuration of artifacts/, as the docs say to.
 func startCollector(t testing.TB, logs, state, clusterName string) *process {
 	tools := os.Getenv("COLLECTOR_BIN")
 	if tools == "" {
 		t.Fatal("COLLECTOR_BIN is not set; run these tests with make e2e")
 	}
-	command := exec.Command(filepath.Join(tools, "otelcol"), "--config", filepath.Join(root, "artifacts", "collector-audit-log.yaml"))
+	command := exec.Command(filepath.Join(tools, "otelcol"), "--feature-gates=stanza.synchronousLogEmitter",
+		"--config", filepath.Join(root, "artifacts", "collector-audit-log.yaml"))
 	command.Env = append(os.Environ(), "AUDIT_LOGS="+logs, "COLLECTOR_STATE="+state,
 		"KUBE_AUDITS_URL=https://"+cluster.address+"/ingest/"+clusterName, "KUBE_AUDITS_TOKEN="+tokenOf(testSenderToken),
 		"KUBE_AUDITS_CA="+cluster.path("credentials", "ca.crt"))
@@ -81,7 +83,14 @@ func TestACollectorFollowsARotatingLogThroughAnOutage(t *testing.T) {
 	})
 	second.Kill()
 	rotate("unwatched")
-	startCollector(t, logs, state, alone)
+	second = startCollector(t, logs, state, alone)
+	// These kills come at all points between reading a line and queueing it.
+	for i := range 10 {
+		rotate(fmt.Sprint("killed-", i))
+		time.Sleep(time.Duration(i) * 20 * time.Millisecond)
+		second.Kill()
+		second = startCollector(t, logs, state, alone)
+	}
 	end()
 	rotate("after")
 	cluster.WaitForRecords(t, "cluster="+both+",verb=create,objectRef.name=after-2", 1)
