@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/cli-runtime/pkg/genericclioptions"
@@ -83,16 +84,20 @@ func dataPrinter[T any](l *listing) (printer[T], error) {
 	return each("", text, ""), err
 }
 
-// tablePrinter leaves out the columns that are the same in all of a tenant's rows.
+// tablePrinter leaves out the columns that are the same in all of a tenant's rows, as they are without a view.
 func tablePrinter[T any](l *listing, cells map[string]func(*T) string, names ...string) printer[T] {
-	if *l.namespace != "" {
-		names = slices.DeleteFunc(names, func(name string) bool { return name == "CLUSTER" || name == "NAMESPACE" })
-	}
-	t := &table{out: l.Out}
-	if !l.noHeaders {
-		t.header = slices.Clone(names)
-	}
+	var t *table
 	return printer[T]{finish: func() error { return nil }, print: func(items []T) error {
+		if len(items) == 0 {
+			return nil
+		} else if t == nil {
+			if *l.namespace != "" && any(&items[0]).(metav1.Object).GetAnnotations()[auditsv1.AnnotationView] == "" {
+				names = slices.DeleteFunc(names, func(name string) bool { return name == "CLUSTER" || name == "NAMESPACE" })
+			}
+			if t = (&table{out: l.Out}); !l.noHeaders {
+				t.header = slices.Clone(names)
+			}
+		}
 		rows := make([][]string, len(items))
 		for i := range items {
 			for _, name := range names {

@@ -15,6 +15,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/views"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -70,6 +71,7 @@ func (r *records[T]) audit(ctx context.Context, rec *record.Record, position int
 		ResourceVersion:   formatVersion(position),
 		CreationTimestamp: metav1.NewTime(rec.Received()),
 		Labels:            query.Labels(rec),
+		Annotations:       views.Annotations(ctx),
 	}}
 	if r.namespaced {
 		// A view shows records of other namespaces in its own.

@@ -13,6 +13,7 @@ import (
 	"k8s.io/apiserver/pkg/endpoints/request"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
@@ -80,6 +81,14 @@ func Confine(ctx context.Context, q *query.Query, hostCluster string) {
 	} else {
 		q.Where = append(q.Where, append(query.AnyOf{allOf(own.Where)}, g.view.conditions...))
 	}
+}
+
+// Annotations returns those of the items that a request reads.
+func Annotations(ctx context.Context) map[string]string {
+	if g, ok := ctx.Value(grantKey{}).(*grant); ok && len(g.view.conditions) > 0 {
+		return map[string]string{auditsv1.AnnotationView: "true"}
+	}
+	return nil
 }
 
 // CheckView fails once the view that a watch began with has changed. The status makes a client list again.

@@ -33,6 +33,10 @@ const (
 	AnnotationBodiesDropped = GroupName + "/bodies-dropped"
 )
 
+// AnnotationView is "true" in the metadata of the records and changes that are read in a namespace with a view.
+// Those may be of other clusters and namespaces.
+const AnnotationView = GroupName + "/view"
+
 var (
 	// SchemeGroupVersion is the group and version of these types.
 	SchemeGroupVersion = schema.GroupVersion{Group: GroupName, Version: "v1"}
