@@ -1,11 +1,13 @@
 package main
 
 import (
+	"bytes"
 	"errors"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -102,7 +104,7 @@ func (p *process) enginePID(t *testing.T) int {
 
 func TestTheEngineNeverOutlivesTheServer(t *testing.T) {
 	t.Parallel()
-	p := startServer(t, "--import", "../../artifacts/sample-audit.jsonl")
+	p := startServer(t)
 	output, err := program("standalone", "--data-dir", p.dir, "--secure-port", "0").CombinedOutput()
 	if err == nil || !strings.Contains(string(output), "in use by another kube-audits server") {
 		t.Errorf("a second server on the folder: %v, %s", err, output)
@@ -112,8 +114,30 @@ func TestTheEngineNeverOutlivesTheServer(t *testing.T) {
 	}
 	_ = p.stop(syscall.SIGKILL)
 	enginetest.Eventually(t, "the engine is gone", func() bool { return p.enginePID(t) == 0 })
-	if log := p.log(); !strings.Contains(log, "74 imported") || strings.Contains(log, "CANARY") {
-		t.Errorf("the log is:\n%s", log)
+}
+
+func TestTheWelcomeHasNoLogLines(t *testing.T) {
+	t.Parallel()
+	p := startServer(t, "--import", "../../artifacts/sample-audit.jsonl")
+	if log := p.log(); !strings.Contains(log, "74 imported") || regexp.MustCompile(`(?m)^[IW]\d{4} `).MatchString(log) {
+		t.Errorf("the output is:\n%s", log)
+	}
+}
+
+func TestNoSecretIsLogged(t *testing.T) {
+	t.Parallel()
+	const secrets = "../../pkg/apiserver/testdata/secrets.jsonl"
+	p := startServer(t, "--import", secrets, "-v=4")
+	events, err := os.ReadFile(secrets)
+	servertest.Must(t, err)
+	for line := range bytes.Lines(events) {
+		p.Post(t, "global", line[:len(line)-3])
+		p.Post(t, "global", bytes.Replace(line, []byte(`"verb":`), []byte(`"verb":1,"x":`), 1))
+	}
+	answer := p.Get(t, "/apis/kubeaudits.io/v1/audit-changes")
+	servertest.Must(t, p.stop(syscall.SIGTERM))
+	if log := p.log(); answer.Code != http.StatusOK || !strings.Contains(log, "Rejected an event") || strings.Contains(log, "CANARY") {
+		t.Errorf("the answer has the code %d, and the log is:\n%s", answer.Code, log)
 	}
 }
 

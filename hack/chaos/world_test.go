@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"strconv"
 	"strings"
 	"sync"
@@ -51,7 +52,7 @@ func freeAddress(t *testing.T) (string, int) {
 func newWorld(t *testing.T) *world {
 	w := &world{}
 	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
-	var cluster string
+	var cluster [][]int
 	var addresses []string
 	var ports []int
 	for i := range 2 {
@@ -59,13 +60,12 @@ func newWorld(t *testing.T) *world {
 		proxy := toxiproxy.NewProxy(proxies, fmt.Sprint(i), "127.0.0.1:0", upstream)
 		must(t, proxy.Start())
 		t.Cleanup(proxy.Stop)
-		_, proxyPort, _ := net.SplitHostPort(proxy.Listen)
-		cluster += fmt.Sprintf("<shard><replica><host>127.0.0.1</host><port>%s</port><user>%s</user><password>p</password></replica></shard>", proxyPort, engine.User)
+		cluster = append(cluster, []int{int(netip.MustParseAddrPort(proxy.Listen).Port())})
 		w.shards, addresses, ports = append(w.shards, &shard{dir: t.TempDir() + "/data", proxy: proxy}), append(addresses, proxy.Listen), append(ports, port)
 	}
 	for i, s := range w.shards {
 		s.Node = enginetest.Start(t, engine.Options{
-			Dir: s.dir, Port: ports[i], Password: "p", ExtraConfig: "<remote_servers><audits>" + cluster + "</audits></remote_servers>",
+			Dir: s.dir, Port: ports[i], Password: "p", ExtraConfig: enginetest.ClusterConfig("audits", "p", cluster...),
 		})
 	}
 	// Each server prefers another node.

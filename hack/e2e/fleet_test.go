@@ -13,10 +13,14 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
+
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
 )
 
 func TestALifeWithHelm(t *testing.T) {
-	r := installChart(t, launchProcess)
+	r := newRelease(t, namespace)
+	r.installChart(t)
 	r.mark(t, "default", "installed")
 	credentials := func() []any {
 		return []any{r.secret(t, "kube-audits-ca"), r.secret(t, "kube-audits-senders")[chartCluster+"-apiserver.token"]}
@@ -57,6 +61,28 @@ func TestALifeWithHelm(t *testing.T) {
 	r.mark(t, "default", "reinstalled")
 }
 
+func TestTheChartWithASitesOwnSecretsAndClickHouse(t *testing.T) {
+	r, clickHouse := newRelease(t, "security"), enginetest.Start(t, engine.Options{Password: "p"})
+	r.credentials(t, "server", "kube-audits.security.svc")
+	r.Admin.Kubectl(t, "create", "namespace", r.home)
+	for name, data := range map[string][]string{
+		"tls":        {"--from-file=" + r.path("credentials", "ca.crt"), "--from-file=" + r.path("credentials", "tls.crt"), "--from-file=" + r.path("credentials", "tls.key")},
+		"senders":    {"--from-file=" + r.path("credentials", "tokens")},
+		"clickhouse": {"--from-literal=dsn=clickhouse://" + engine.User + "@" + clickHouse.Address() + "/site", "--from-literal=password=p"},
+	} {
+		r.Admin.Kubectl(t, append([]string{"-n", r.home, "create", "secret", "generic", name}, data...)...)
+	}
+	r.helm(t, "install", "--set=tls.existingSecret=tls,existingSendersSecret=senders,clickhouse.existingSecret=clickhouse")
+	r.runPod(t)
+	r.mark(t, "default", "installed")
+	if n := clickHouse.Count(t, "SELECT count() FROM site.records FINAL WHERE object_name = 'installed'"); n != 1 {
+		t.Errorf("the site's ClickHouse has %d records of the request", n)
+	}
+	tenant := r.tenant(t, "shop")
+	r.mark(t, "shop", "own")
+	wantTexts(t, tenant.Kubectl(t, "audits", "-n", "shop", "changes"), "created configmap shop/own")
+}
+
 // tenant makes a namespace, and returns a reader of it.
 func (r *release) tenant(t testing.TB, namespace string) *user {
 	name := cluster.NewUser(t).Name
@@ -81,6 +107,10 @@ func everyAnswer(t testing.TB, u *user) map[string]string {
 	}
 	for _, command := range []string{"search", "changes", "findings", "top name"} {
 		answers[command] = u.Kubectl(t, append([]string{"audits", "-n", u.Namespace}, strings.Fields(command)...)...)
+	}
+	call := connectMCP(t, u, "-n", u.Namespace)
+	for tool, arguments := range map[string]string{"search": "", "changes": "", "findings": "", "top": `"by":["name"]`} {
+		answers["MCP "+tool] = call(tool, arguments)
 	}
 	return answers
 }
@@ -110,6 +140,14 @@ func (r *release) checkView(t *testing.T, setView func(string)) {
 	sendAccount(t, sender, "test", "web", "hidden")
 	wantOnlyShown(t, tenant)
 	wantCode(t, tenant, http.StatusForbidden, []string{apiPath + "/kubernetes-audits", apiPath + "/namespace-audits"})
+	// Rows of a view come from several places, and have to say which.
+	wantTexts(t, strings.Join(strings.Fields(tenant.Kubectl(t, "audits", "-n", "shop", "search", "sa", "--verb=delete")), " "),
+		"prod alice@example.com delete serviceaccounts web shown")
+	wantTexts(t, tenant.Kubectl(t, "audits", "-n", "shop", "changes"), "CLUSTER")
+	if answer := tenant.Kubectl(t, "audits", "-n", "shop", "history", "sa/hidden"); answer != "" {
+		t.Errorf("a hidden object has the history %s", answer)
+	}
+	checkViewInConsole(t, tenant)
 
 	setView("cluster=prod,objectRef.namespace=none")
 	eventually(t, "the narrower view, with no restart", func() error {
@@ -119,6 +157,22 @@ func (r *release) checkView(t *testing.T, setView func(string)) {
 		}
 		return nil
 	})
+}
+
+func checkViewInConsole(t *testing.T, tenant *user) {
+	p, _ := openConsole(t, tenant.Command("kubectl", "audits", "console", "--no-browser", "-n", tenant.Namespace))
+	const nothingHidden = `!document.body.innerText.includes('hidden')`
+	p.see("#findings", "web/shown")
+	p.see("#changes", "deleted serviceaccount web/shown")
+	p.see("#clusters", "prod")
+	p.waitUntil(nothingHidden + ` && !document.querySelector('#clusters').innerText.includes('test')`)
+	p.click("#pages [data-key=records]")
+	p.enter("#cel", `objectRef.resource == "serviceaccounts"`)
+	p.seeTotal(2)
+	p.waitUntil(nothingHidden)
+	if export := p.export("jsonl"); strings.Count(export, "\n") != 2 || strings.Contains(export, "hidden") {
+		t.Errorf("the export is:\n%s", export)
+	}
 }
 
 func (r *release) checkNamespaceCreation(t *testing.T) {

@@ -21,9 +21,11 @@ func TestTheImage(t *testing.T) {
 		mustOutput(t, exec.Command(tool, "rm", "--force", name))
 		mustOutput(t, exec.Command(tool, "volume", "rm", name))
 	})
-	r := installChart(t, func(t testing.TB, r *release, pod corev1.PodSpec) *process {
+	r := newRelease(t, namespace)
+	r.launch = func(t testing.TB, r *release, pod corev1.PodSpec) *process {
 		return startProcess(t, exec.Command(tool, runArguments(t, r, pod, name)...))
-	}, "--set=image="+os.Getenv("IMAGE"))
+	}
+	r.installChart(t, "--set=image="+os.Getenv("IMAGE"))
 	r.mark(t, "default", "before")
 	// This takes the server's own rights in the cluster, too.
 	r.tenant(t, "shop")

@@ -73,15 +73,22 @@ func (i incident) testTypedClient(t *testing.T) {
 	wantTexts(t, ownChange.Diff, "hostNetwork: true")
 }
 
+// connectMCP starts the plugin's server. Its result calls a tool with the members of a JSON object.
+func connectMCP(t testing.TB, u *user, flags ...string) func(tool, arguments string) string {
+	transport := &mcp.CommandTransport{Command: u.Command("kubectl", append([]string{"audits", "mcp"}, flags...)...)}
+	session, err := mcp.NewClient(&mcp.Implementation{Name: "e2e"}, nil).Connect(t.Context(), transport, nil)
+	must(t, err)
+	t.Cleanup(func() { must(t, session.Close()) })
+	return func(tool, arguments string) string {
+		result, err := session.CallTool(t.Context(), &mcp.CallToolParams{Name: tool, Arguments: json.RawMessage("{" + arguments + "}")})
+		must(t, err)
+		return result.Content[0].(*mcp.TextContent).Text
+	}
+}
+
 func (i incident) testMCP(t *testing.T) {
 	for u, scope := range map[*user]string{cluster.Auditor: "namespace", i.owner: "tenantNamespace"} {
-		session, err := mcp.NewClient(&mcp.Implementation{Name: "e2e"}, nil).Connect(t.Context(), &mcp.CommandTransport{Command: u.Command("kubectl", "audits", "mcp")}, nil)
-		must(t, err)
-		call := func(tool, arguments string) string {
-			result, err := session.CallTool(t.Context(), &mcp.CallToolParams{Name: tool, Arguments: json.RawMessage("{" + arguments + "}")})
-			must(t, err)
-			return result.Content[0].(*mcp.TextContent).Text
-		}
+		call := connectMCP(t, u)
 		for _, test := range []struct{ tool, arguments, want string }{
 			{"search", `"failed":true,"verbs":["delete"],"people":true`, i.stranger.Name},
 			{"changes", `"people":true`, "from 2 to 0"},
@@ -95,6 +102,5 @@ func (i incident) testMCP(t *testing.T) {
 		if u == i.owner {
 			wantTexts(t, call("changes", "")+call("findings", `"tenantNamespace":"kube-system"`), "audit-changes.kubeaudits.io is forbidden", "findings.kubeaudits.io is forbidden")
 		}
-		must(t, session.Close())
 	}
 }

@@ -25,10 +25,7 @@ func (c *testCluster) install(t testing.TB) {
 	c.credentials(t, "apply")
 
 	c.server = c.runPod(t)
-	// The certificate is still verified, for the Service's name.
-	c.Admin.Kubectl(t, "-n", namespace, "patch", "service/kube-audits", "--type=merge",
-		"-p", `{"spec":{"type":"ExternalName","externalName":"localhost"}}`)
-	c.Admin.Kubectl(t, "patch", apiService, "--type=merge", "-p", fmt.Sprintf(`{"spec":{"service":{"port":%s}}}`, portOf(c.address)))
+	c.routeService(t)
 	c.Admin.Kubectl(t, "wait", "--for=condition=Available", "--timeout=60s", apiService)
 	eventually(t, "the controller-manager to fill in the role admin", func() error {
 		if rules := c.Admin.Kubectl(t, "get", "clusterrole/admin", "-o=jsonpath={.rules}"); !strings.Contains(rules, "namespace-audits") || !strings.Contains(rules, "pods/log") {

@@ -21,7 +21,7 @@ import (
 const hostName = "global"
 
 // cluster is shared by all tests, which keep apart by using users and namespaces of their own.
-var cluster = &testCluster{}
+var cluster = &testCluster{home: namespace}
 
 // root is the top of the checkout.
 var root string
@@ -30,6 +30,7 @@ type testCluster struct {
 	// Admin is in system:masters. Auditor is bound to kube-audits:auditor.
 	Admin, Auditor *user
 
+	home     string // The namespace of the installation.
 	dir      string
 	etcdURL  string
 	hostCA   *authority

@@ -5,6 +5,8 @@ package e2e
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
@@ -22,17 +24,7 @@ func (c *testCluster) runPod(t testing.TB) *process {
 	must(t, err)
 	pod := deployment.Spec.Template.Spec
 	container := pod.Containers[0]
-	paths := c.mountVolumes(t, pod)
-	var args []string
-	for _, arg := range container.Args {
-		args = append(args, paths.Replace(arg))
-	}
-	token := strings.TrimSpace(c.Admin.Kubectl(t, "-n", namespace, "create", "token", pod.ServiceAccountName))
-	account := newUser(t, pod.ServiceAccountName, c.hostEndpoint(c.host), &clientcmdapi.AuthInfo{Token: token})
-	args = append(args, "--kubeconfig="+account.Kubeconfig, "--bind-address=127.0.0.1", "--secure-port="+portOf(c.address),
-		"--alertmanager-url="+c.alertmanager.url)
-
-	server := startProcess(t, exec.Command("kube-audits", args...))
+	server := c.launchProcess(t, pod, "--alertmanager-url="+c.alertmanager.url)
 	kubelet := c.Anonymous(t).Direct(t)
 	server.WaitFor(t, "kube-audits passes its probes", func() error {
 		return errors.Join(kubelet.check(container.StartupProbe.HTTPGet.Path),
@@ -41,15 +33,46 @@ func (c *testCluster) runPod(t testing.TB) *process {
 	return server
 }
 
+// launchProcess runs bin/kube-audits in place of the pod's container.
+func (c *testCluster) launchProcess(t testing.TB, pod corev1.PodSpec, flags ...string) *process {
+	account := newUser(t, pod.ServiceAccountName, c.hostEndpoint(c.host), &clientcmdapi.AuthInfo{Token: c.accountToken(t, pod)})
+	paths, command := c.mountVolumes(t, pod), exec.Command("kube-audits")
+	for _, arg := range pod.Containers[0].Args {
+		command.Args = append(command.Args, paths.Replace(arg))
+	}
+	command.Args = append(append(command.Args, "--kubeconfig="+account.Kubeconfig, "--bind-address=127.0.0.1", "--secure-port="+portOf(c.address)), flags...)
+	command.Env = os.Environ()
+	for _, variable := range pod.Containers[0].Env {
+		from := variable.ValueFrom.SecretKeyRef
+		command.Env = append(command.Env, variable.Name+"="+string(c.secret(t, from.Name)[from.Key]))
+	}
+	return startProcess(t, command)
+}
+
+func (c *testCluster) accountToken(t testing.TB, pod corev1.PodSpec) string {
+	return strings.TrimSpace(c.Admin.Kubectl(t, "-n", c.home, "create", "token", pod.ServiceAccountName))
+}
+
+// secret returns the data of one of the installation's Secrets.
+func (c *testCluster) secret(t testing.TB, name string) map[string][]byte {
+	secret, err := c.Admin.Kube.CoreV1().Secrets(c.home).Get(context.Background(), name, metav1.GetOptions{})
+	must(t, err)
+	return secret.Data
+}
+
+// routeService stands in for the network. The certificate is still verified, for the Service's name.
+func (c *testCluster) routeService(t testing.TB) {
+	c.Admin.Kubectl(t, "-n", c.home, "patch", "service/kube-audits", "--type=merge", "-p", `{"spec":{"type":"ExternalName","externalName":"localhost"}}`)
+	c.Admin.Kubectl(t, "patch", apiService, "--type=merge", "-p", fmt.Sprintf(`{"spec":{"service":{"port":%s}}}`, portOf(c.address)))
+}
+
 // mountVolumes writes the pod's Secrets to files, and returns what turns the pod's paths into ours.
 func (c *testCluster) mountVolumes(t testing.TB, pod corev1.PodSpec) *strings.Replacer {
 	for _, volume := range pod.Volumes {
 		if volume.Secret == nil {
 			continue
 		}
-		secret, err := c.Admin.Kube.CoreV1().Secrets(namespace).Get(context.Background(), volume.Secret.SecretName, metav1.GetOptions{})
-		must(t, err)
-		for key, value := range secret.Data {
+		for key, value := range c.secret(t, volume.Secret.SecretName) {
 			writeFile(t, filepath.Join(c.volume(volume.Name), key), string(value))
 		}
 	}

@@ -3,9 +3,9 @@
 package e2e
 
 import (
+	"encoding/json"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -26,7 +26,7 @@ type release struct {
 }
 
 func helm(t testing.TB, u *user, args ...string) (string, error) {
-	command := u.Command(os.Getenv("HELM"), append(args, "--namespace", namespace)...)
+	command := u.Command(os.Getenv("HELM"), append([]string{"--namespace", namespace}, args...)...)
 	for _, kind := range []string{"CACHE", "CONFIG", "DATA"} {
 		command.Env = append(command.Env, "HELM_"+kind+"_HOME="+t.TempDir())
 	}
@@ -35,13 +35,19 @@ func helm(t testing.TB, u *user, args ...string) (string, error) {
 
 func chart() string { return filepath.Join(root, "config", "chart") }
 
-// installChart installs it, and follows the steps that it prints.
-func installChart(t testing.TB, launch func(testing.TB, *release, corev1.PodSpec) *process, flags ...string) *release {
-	r := &release{&testCluster{dir: t.TempDir(), etcdURL: cluster.etcdURL, hostCA: cluster.hostCA, address: freeAddress(t)}, launch}
+// newRelease starts the cluster, and installs nothing yet.
+func newRelease(t testing.TB, home string) *release {
+	r := &release{testCluster: &testCluster{home: home, dir: t.TempDir(), etcdURL: cluster.etcdURL, hostCA: cluster.hostCA, address: freeAddress(t)}}
+	r.launch = func(t testing.TB, r *release, pod corev1.PodSpec) *process { return r.launchProcess(t, pod) }
 	writeFile(t, r.path("host-tokens"), readFile(t, cluster.path("host-tokens")))
 	// The harness gives every kube-apiserver a webhook, which needs some credentials until the real ones exist.
 	r.credentials(t, "token", chartCluster)
 	r.restartHost(t)
+	return r
+}
+
+// installChart installs it, and follows the steps that it prints.
+func (r *release) installChart(t testing.TB, flags ...string) {
 	notes := r.helm(t, append([]string{"install", "--create-namespace"}, flags...)...)
 	wantTexts(t, notes, "/ingest/"+chartCluster, "tls-server-name: kube-audits.kube-audits.svc")
 	for line := range strings.Lines(notes) {
@@ -53,7 +59,6 @@ func installChart(t testing.TB, launch func(testing.TB, *release, corev1.PodSpec
 	}
 	r.restartHost(t)
 	r.runPod(t)
-	return r
 }
 
 func (r *release) restartHost(t testing.TB) {
@@ -67,7 +72,7 @@ func (r *release) restartHost(t testing.TB) {
 // helm installs or upgrades. The conflicts are with what runPod has patched.
 func (r *release) helm(t testing.TB, args ...string) string {
 	t.Helper()
-	notes, err := helm(t, r.Admin, append(args, "audits", chart(), "--set=clusterName="+chartCluster, "--force-conflicts")...)
+	notes, err := helm(t, r.Admin, append(args, "audits", chart(), "--namespace", r.home, "--set=clusterName="+chartCluster, "--force-conflicts")...)
 	must(t, err)
 	return notes
 }
@@ -75,21 +80,19 @@ func (r *release) helm(t testing.TB, args ...string) string {
 // syncPod stands in for the kubelet, which keeps the files of a pod's Secrets and ConfigMaps current, and for the
 // network, which leads the Service to the pod.
 func (r *release) syncPod(t testing.TB) corev1.PodSpec {
-	deployment, err := r.Admin.Kube.AppsV1().Deployments(namespace).Get(t.Context(), "kube-audits", metav1.GetOptions{})
-	must(t, err)
-	pod := deployment.Spec.Template.Spec
+	var pod corev1.PodSpec
+	must(t, json.Unmarshal([]byte(r.Admin.Kubectl(t, "-n", r.home, "get", "deployments,statefulsets", "-o=jsonpath={.items[0].spec.template.spec}")), &pod))
 	r.mountVolumes(t, pod)
 	for _, volume := range pod.Volumes {
 		if volume.ConfigMap != nil {
-			files, err := r.Admin.Kube.CoreV1().ConfigMaps(namespace).Get(t.Context(), volume.ConfigMap.Name, metav1.GetOptions{})
+			files, err := r.Admin.Kube.CoreV1().ConfigMaps(r.home).Get(t.Context(), volume.ConfigMap.Name, metav1.GetOptions{})
 			must(t, err)
 			for name, content := range files.Data {
 				must(t, os.Rename(writeFile(t, filepath.Join(r.volume(volume.Name), "new"), content), filepath.Join(r.volume(volume.Name), name)))
 			}
 		}
 	}
-	r.Admin.Kubectl(t, "-n", namespace, "patch", "service/kube-audits", "--type=merge", "-p", `{"spec":{"type":"ExternalName","externalName":"localhost"}}`)
-	r.Admin.Kubectl(t, "patch", apiService, "--type=merge", "-p", fmt.Sprintf(`{"spec":{"service":{"port":%s}}}`, portOf(r.address)))
+	r.routeService(t)
 	return pod
 }
 
@@ -104,28 +107,6 @@ func (r *release) runPod(t testing.TB) {
 
 func (r *release) waitForAnswers(t testing.TB) {
 	r.server.WaitFor(t, "kube-audits answers", func() error { return r.Admin.check(apiPath + "/kubernetes-audits?limit=1") })
-}
-
-func (r *release) accountToken(t testing.TB, pod corev1.PodSpec) string {
-	return strings.TrimSpace(r.Admin.Kubectl(t, "-n", namespace, "create", "token", pod.ServiceAccountName))
-}
-
-// launchProcess runs bin/kube-audits in place of the container.
-func launchProcess(t testing.TB, r *release, pod corev1.PodSpec) *process {
-	paths := r.mountVolumes(t, pod)
-	account := newUser(t, pod.ServiceAccountName, r.hostEndpoint(r.host), &clientcmdapi.AuthInfo{Token: r.accountToken(t, pod)})
-	var args []string
-	for _, arg := range pod.Containers[0].Args {
-		args = append(args, paths.Replace(arg))
-	}
-	return startProcess(t, exec.Command("kube-audits", append(args, "--kubeconfig="+account.Kubeconfig, "--bind-address=127.0.0.1", "--secure-port="+portOf(r.address))...))
-}
-
-// secret returns the data of one of the chart's Secrets.
-func (r *release) secret(t testing.TB, name string) map[string][]byte {
-	secret, err := r.Admin.Kube.CoreV1().Secrets(namespace).Get(t.Context(), name, metav1.GetOptions{})
-	must(t, err)
-	return secret.Data
 }
 
 // sender trusts the authority that the host was given at the start.

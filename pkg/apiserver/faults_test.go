@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -146,20 +147,18 @@ func reconfigure(t *testing.T, node *enginetest.Node, path, pattern, replacement
 	eventually(t, "the node is back", func() bool { return node.PID() != pid })
 }
 
-// startCluster runs a node for each {} in the XML of a cluster, and returns them with their folders.
-func startCluster(t *testing.T, xml string) (nodes installation, dirs []string) {
+// startCluster runs the nodes of a cluster, and returns them with their folders.
+func startCluster(t *testing.T, shards, replicas int) (nodes installation, dirs []string) {
 	var ports []int
-	for strings.Contains(xml, "{}") {
+	for range shards * replicas {
 		port, err := engine.FreePort()
 		must(t, err)
 		ports = append(ports, port)
-		xml = strings.Replace(xml, "{}", fmt.Sprintf("<replica><host>127.0.0.1</host><port>%d</port><user>%s</user><password>p</password></replica>", port, engine.User), 1)
 	}
+	config := enginetest.ClusterConfig(enginetest.ClusterName, "p", slices.Collect(slices.Chunk(ports, replicas))...)
 	for i, port := range ports {
 		dirs = append(dirs, t.TempDir())
-		nodes = append(nodes, enginetest.Start(t, engine.Options{
-			Dir: dirs[i], Port: port, Password: "p", ExtraConfig: "<remote_servers><audits>" + xml + "</audits></remote_servers>",
-		}))
+		nodes = append(nodes, enginetest.Start(t, engine.Options{Dir: dirs[i], Port: port, Password: "p", ExtraConfig: config}))
 	}
 	return nodes, dirs
 }
@@ -175,7 +174,7 @@ func timedEvents(from, count int) (lines []byte) {
 
 func TestANewShardGetsTheSchema(t *testing.T) {
 	t.Parallel()
-	nodes, dirs := startCluster(t, "<shard>{}</shard><shard>{}</shard>")
+	nodes, dirs := startCluster(t, 2, 1)
 	config := filepath.Join(dirs[0], "config.xml")
 	reconfigure(t, nodes[0], config, `</shard>(<shard>.*</shard>)`, `</shard><!--$1-->`)
 	s := nodes[:1].serve(t, "--clickhouse-cluster", enginetest.ClusterName)
@@ -196,7 +195,7 @@ func TestANewShardGetsTheSchema(t *testing.T) {
 
 func TestAProfileCannotCutAnAnswer(t *testing.T) {
 	t.Parallel()
-	nodes, dirs := startCluster(t, "<shard>{}</shard><shard>{}</shard>")
+	nodes, dirs := startCluster(t, 2, 1)
 	s := nodes.serve(t)
 	for from := 0; from < 300; from += 100 {
 		s.Ingest(t, "global", simpleEvents(from, 100))
@@ -226,7 +225,7 @@ func TestAProfileCannotCutAnAnswer(t *testing.T) {
 // No engine to be had can replicate. Plain tables stand in, and the Distributed table writes to them all.
 func TestAFrozenReplicaIsPassedOver(t *testing.T) {
 	t.Parallel()
-	nodes, _ := startCluster(t, "<shard>{}{}{}</shard>")
+	nodes, _ := startCluster(t, 1, 3)
 	script, err := store.DDL(store.Config{DSN: enginetest.DSN("audits", nodes...), Cluster: enginetest.ClusterName, Replicated: true})
 	must(t, err)
 	script = regexp.MustCompile(`Replicated(\w+)\('[^']*', '[^']*', `).ReplaceAllString(script, "$1(")

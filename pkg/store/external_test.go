@@ -138,11 +138,10 @@ func TestCloudIsAskedForInsertsOnAllItsNodes(t *testing.T) {
 	t.Parallel()
 	port, err := engine.FreePort()
 	mustDo(t, err)
-	other := enginetest.Start(t, engine.Options{Password: "p"})
-	_, otherPort, _ := net.SplitHostPort(other.Address())
-	const replica = "<replica><host>127.0.0.1</host><port>%v</port><user>" + engine.User + "</user><password>p</password></replica>"
-	node := enginetest.Start(t, engine.Options{Port: port, Password: "p",
-		ExtraConfig: fmt.Sprintf("<remote_servers><default><shard>"+replica+replica+"</shard></default></remote_servers>", port, otherPort)})
+	otherPort, err := engine.FreePort()
+	mustDo(t, err)
+	other := enginetest.Start(t, engine.Options{Port: otherPort, Password: "p"})
+	node := enginetest.Start(t, engine.Options{Port: port, Password: "p", ExtraConfig: enginetest.ClusterConfig("default", "p", []int{port, otherPort})})
 	mustDo(t, openStore(t, Config{DSN: node.DSN()}).Insert(t.Context(), recordsAt(time.Now())))
 	s := openStore(t, Config{DSN: node.DSN() + "?cloud_mode=1"})
 

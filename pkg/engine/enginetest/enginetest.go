@@ -50,19 +50,30 @@ func Start(t testing.TB, options engine.Options) *Node {
 func StartShards(t testing.TB, count int, options engine.Options) []*Node {
 	t.Helper()
 	options.Password = rand.Text()
-	var ports []int
-	var shards strings.Builder
+	var shards [][]int
 	for range count {
-		ports = append(ports, freePort(t))
-		fmt.Fprintf(&shards, "<shard><replica><host>127.0.0.1</host><port>%d</port><user>%s</user><password>%s</password></replica></shard>",
-			ports[len(ports)-1], engine.User, options.Password)
+		shards = append(shards, []int{freePort(t)})
 	}
-	options.ExtraConfig += fmt.Sprintf("<remote_servers><%s>%s</%[1]s></remote_servers>", ClusterName, &shards)
+	options.ExtraConfig += ClusterConfig(ClusterName, options.Password, shards...)
 	var nodes []*Node
-	for _, options.Port = range ports {
+	for _, shard := range shards {
+		options.Port = shard[0]
 		nodes = append(nodes, Start(t, options))
 	}
 	return nodes
+}
+
+// ClusterConfig returns the ExtraConfig that defines a cluster. Each shard is the loopback ports of its replicas.
+func ClusterConfig(name, password string, shards ...[]int) string {
+	var xml strings.Builder
+	for _, ports := range shards {
+		xml.WriteString("<shard>")
+		for _, port := range ports {
+			fmt.Fprintf(&xml, "<replica><host>127.0.0.1</host><port>%d</port><user>%s</user><password>%s</password></replica>", port, engine.User, password)
+		}
+		xml.WriteString("</shard>")
+	}
+	return fmt.Sprintf("<remote_servers><%s>%s</%[1]s></remote_servers>", name, &xml)
 }
 
 // DSN names a database on all the nodes.
