@@ -165,6 +165,15 @@ func TestSendersAreTiedToClustersAndCannotRead(t *testing.T) {
 	if got := post("old", "east"); got != http.StatusUnauthorized {
 		t.Errorf("the revoked token got %d", got)
 	}
+
+	must(t, os.WriteFile(tokens+".new", []byte("new any\n"), 0o600))
+	must(t, os.Rename(tokens+".new", tokens))
+	eventually(t, "the metric of a bad file", func() bool {
+		return strings.Contains(string(s.Get(t, "/metrics").Body), `kube_audits_config_file_valid{flag="ingest-token-file"} 0`)
+	})
+	if got := post("new", "global"); got != http.StatusOK {
+		t.Errorf("after a bad edit the token got %d", got)
+	}
 }
 
 func TestYearsOfHistoryInOnePost(t *testing.T) {

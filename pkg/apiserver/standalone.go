@@ -17,6 +17,8 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
 	certutil "k8s.io/client-go/util/cert"
+
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 )
 
 const (
@@ -75,17 +77,11 @@ func (s *Server) writeKubeconfig(token string, serving *genericapiserver.SecureS
 		Contexts:       map[string]*clientcmdapi.Context{standaloneName: {Cluster: standaloneName, AuthInfo: standaloneName}},
 		CurrentContext: standaloneName,
 	})
-	if err != nil {
-		return err
+	if err == nil {
+		err = disk.WriteFile(s.KubeconfigPath(), data)
 	}
-	// A new file has mode 0600 whatever the old one had, and no reader sees half of it.
-	file, err := os.CreateTemp(s.options.dataDir, ".kubeconfig")
 	if err != nil {
 		return fmt.Errorf("writing the kubeconfig: %w", err)
 	}
-	_, err = file.Write(data)
-	if err := errors.Join(err, file.Close()); err != nil {
-		return fmt.Errorf("writing the kubeconfig: %w", errors.Join(err, os.Remove(file.Name())))
-	}
-	return os.Rename(file.Name(), s.KubeconfigPath())
+	return nil
 }

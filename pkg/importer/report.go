@@ -17,6 +17,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
 	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/render"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
@@ -189,7 +190,7 @@ func (r *report) finish() Counts {
 	defer r.mu.Unlock()
 	c := r.counts
 	c.Read = int(r.read.Load())
-	line := fmt.Sprintf("Read %s from %s: %d imported%s, %d rejected", plural(c.Read, "event"), plural(c.Files, "file"),
+	line := fmt.Sprintf("Read %s from %s: %d imported%s, %d rejected", render.Counted(c.Read, "event"), render.Counted(c.Files, "file"),
 		c.Accepted, intoClusters(c.Clusters), c.Rejected)
 	if c.Skipped > 0 {
 		line += fmt.Sprintf(", %d skipped", c.Skipped)
@@ -198,18 +199,11 @@ func (r *report) finish() Counts {
 		line += fmt.Sprintf(", %d not confirmed", unsent)
 	}
 	if c.FailedFiles > 0 {
-		line += fmt.Sprintf("; %s could not be read in full", plural(c.FailedFiles, "file"))
+		line += fmt.Sprintf("; %s could not be read in full", render.Counted(c.FailedFiles, "file"))
 	}
 	r.println("%s.", line)
 	r.out, r.terminal = io.Discard, false
 	return c
-}
-
-func plural(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
 }
 
 func intoClusters(counts map[string]int) string {

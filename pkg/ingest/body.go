@@ -18,7 +18,7 @@ import (
 )
 
 const (
-	// A request holds one of few places while it is read, so it may neither stall nor trickle for ever.
+	// A request holds one of few permits while it is read, so it may neither stall nor trickle for ever.
 	stallTimeout = 10 * time.Second
 	bodyTimeout  = 5 * time.Minute
 )

@@ -45,9 +45,9 @@ type Receiver struct {
 	batcher *batcher
 	stopped chan struct{}
 
-	reading, readingSmall places
+	reading, readingSmall permits
 	// holdingLarge is taken for a large body that has to be in memory whole.
-	holdingLarge places
+	holdingLarge permits
 }
 
 // NewReceiver returns a receiver.
@@ -55,17 +55,18 @@ func NewReceiver(config Config) *Receiver {
 	return &Receiver{
 		config: config, batcher: newBatcher(config.Store, config.Spool),
 		stopped: make(chan struct{}),
-		reading: make(places, maxReading), readingSmall: make(places, maxReading), holdingLarge: make(places, 1),
+		reading: make(permits, maxReading), readingSmall: make(permits, maxReading), holdingLarge: make(permits, 1),
 	}
 }
 
 // Run stores what is received and drains the spool, until the context ends.
 func (rc *Receiver) Run(ctx context.Context) {
 	defer close(rc.stopped)
-	var draining sync.WaitGroup
-	draining.Go(func() { rc.batcher.drain(ctx) })
+	var background sync.WaitGroup
+	background.Go(func() { rc.config.Senders.tokens.Run(ctx) })
+	background.Go(func() { rc.batcher.drain(ctx) })
 	rc.batcher.run(ctx)
-	draining.Wait()
+	background.Wait()
 }
 
 func (rc *Receiver) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -118,29 +119,29 @@ func (rc *Receiver) admit(w http.ResponseWriter, r *http.Request, u *upload) (er
 	return checkEncoding(r.Header.Get("Content-Encoding"))
 }
 
-// read decodes the body while it holds a place. A small body is received first, and then needs its place only
-// for a moment, so it has places of its own.
+// read decodes the body while it holds a permit. A small body is received first, and then needs its permit only
+// for a moment, so it has permits of its own.
 func (rc *Receiver) read(w http.ResponseWriter, r *http.Request, u *upload) error {
 	u.body = newBody(w, r)
-	content, lane := io.Reader(u.body), rc.reading
+	content, permit := io.Reader(u.body), rc.reading
 	if r.ContentLength >= 0 && r.ContentLength <= smallPost {
 		whole := bytes.NewBuffer(make([]byte, 0, r.ContentLength+bytes.MinRead))
 		if _, err := whole.ReadFrom(u.body); err != nil {
 			return u.readFailure(err)
 		}
-		content, lane = whole, rc.readingSmall
+		content, permit = whole, rc.readingSmall
 	}
-	if !lane.take() {
+	if !permit.take() {
 		return errOverloaded
 	}
-	defer lane.release()
+	defer permit.release()
 	return u.read(r, content)
 }
 
-// places limit how many requests do something at once.
-type places chan struct{}
+// permits limit how many requests do something at once.
+type permits chan struct{}
 
-func (p places) take() bool {
+func (p permits) take() bool {
 	select {
 	case p <- struct{}{}:
 		return true
@@ -149,7 +150,7 @@ func (p places) take() bool {
 	}
 }
 
-func (p places) release() { <-p }
+func (p permits) release() { <-p }
 
 func overloaded() error {
 	return apierrors.NewTooManyRequests(errOverloaded.Error(), 1)

@@ -1,23 +1,19 @@
 package ingest
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"crypto/x509"
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
 	"slices"
 	"strings"
-	"sync"
-	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -26,7 +22,6 @@ const (
 	// certificate may write to that cluster. No other certificate of the same authority can.
 	OrganizationPrefix = "kube-audits:ingest:"
 	anyCluster         = "*"
-	reloadInterval     = time.Second
 )
 
 // Authority gives the current roots for client certificates.
@@ -50,11 +45,7 @@ type Senders struct {
 	config SenderConfig
 	// pubSub is nil unless it is configured.
 	pubSub *pubSubSenders
-
-	mutex   sync.Mutex
-	tokens  tokenTable
-	content []byte
-	checked time.Time
+	tokens *reload.File[tokenTable]
 }
 
 type sender struct {
@@ -73,14 +64,20 @@ func (s sender) checkWrite(cluster string) error {
 // tokenTable is keyed by hash, so that the time of a lookup tells nothing about a token.
 type tokenTable map[[sha256.Size]byte]sender
 
-// NewSenders fails if the token file cannot be used. Later changes to the file take effect within a second.
+// NewSenders fails if the token file cannot be used. While their receiver runs, changes to it take effect within a second.
 func NewSenders(config SenderConfig) (*Senders, error) {
-	s := &Senders{config: config}
-	if err := s.reload(); err != nil {
-		return nil, fmt.Errorf("ingest token file %s: %w", config.TokenFile, err)
+	tokens, err := reload.Open("ingest-token-file", config.TokenFile, func(content []byte) (tokenTable, error) {
+		tokens, err := parseTokens(string(content))
+		if err == nil && config.AdminToken != "" {
+			tokens[sha256.Sum256([]byte(config.AdminToken))] = sender{name: "admin", clusters: []string{anyCluster}}
+		}
+		return tokens, err
+	})
+	if err != nil {
+		return nil, err
 	}
+	s := &Senders{config: config, tokens: tokens}
 	if config.PubSub != nil {
-		var err error
 		if s.pubSub, err = newPubSubSenders(*config.PubSub); err != nil {
 			return nil, fmt.Errorf("senders from Pub/Sub: %w", err)
 		}
@@ -102,7 +99,7 @@ func (s *Senders) authenticate(r *http.Request) (sender, error) {
 }
 
 func (s *Senders) byToken(token string) (sender, bool) {
-	found, ok := s.currentTokens()[sha256.Sum256([]byte(strings.TrimSpace(token)))]
+	found, ok := s.tokens.Current()[sha256.Sum256([]byte(strings.TrimSpace(token)))]
 	return found, ok
 }
 
@@ -132,41 +129,6 @@ func certificateSender(authority Authority, chain []*x509.Certificate) (sender, 
 		}
 	}
 	return found, true
-}
-
-func (s *Senders) currentTokens() tokenTable {
-	s.mutex.Lock()
-	defer s.mutex.Unlock()
-	if time.Since(s.checked) > reloadInterval {
-		// Locking every sender out over a typing error would lose events.
-		if err := s.reload(); err != nil {
-			klog.ErrorS(err, "Keeping the previous ingest tokens", "file", s.config.TokenFile)
-		}
-	}
-	return s.tokens
-}
-
-func (s *Senders) reload() (err error) {
-	s.checked = time.Now()
-	var content []byte
-	if s.config.TokenFile != "" {
-		if content, err = os.ReadFile(s.config.TokenFile); err != nil {
-			return err
-		}
-	}
-	if s.tokens != nil && bytes.Equal(content, s.content) {
-		return nil
-	}
-	s.content = content
-	tokens, err := parseTokens(string(content))
-	if err != nil {
-		return err
-	}
-	if s.config.AdminToken != "" {
-		tokens[sha256.Sum256([]byte(s.config.AdminToken))] = sender{name: "admin", clusters: []string{anyCluster}}
-	}
-	s.tokens = tokens
-	return nil
 }
 
 // parseTokens quotes nothing in its errors, since any field of a wrong line may be the token.

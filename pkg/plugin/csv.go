@@ -49,7 +49,7 @@ func csvRecord(r *auditsv1.KubernetesAudit) (string, error) {
 	if d, ok := r.Duration(); ok {
 		seconds = strconv.FormatFloat(d.Seconds(), 'f', 6, 64)
 	}
-	target := targetOf(&r.Event)
+	target := r.Target()
 	return csvLine(r.RequestReceivedTimestamp.UTC().Format("2006-01-02T15:04:05.000000Z"), r.Cluster, r.User.Username,
 		strings.Join(r.User.Groups, ", "), impersonated, r.Verb, target.APIGroup, target.Resource, target.Subresource, target.Namespace,
 		r.ObjectName(), query.FormatCode(codeOf(&r.Event)), r.Labels["result"], message, strings.Join(r.SourceIPs, ", "), r.UserAgent,

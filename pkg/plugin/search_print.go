@@ -55,11 +55,11 @@ var recordCells = map[string]func(*auditsv1.KubernetesAudit) string{
 		return r.Verb
 	},
 	"RESOURCE": func(r *auditsv1.KubernetesAudit) string {
-		target := targetOf(&r.Event)
+		target := r.Target()
 		path, _, _ := strings.Cut(r.RequestURI, "?")
 		return cmp.Or(resourceName(target.APIGroup, target.Resource, target.Subresource), path)
 	},
-	"NAMESPACE": func(r *auditsv1.KubernetesAudit) string { return targetOf(&r.Event).Namespace },
+	"NAMESPACE": func(r *auditsv1.KubernetesAudit) string { return r.Target().Namespace },
 	"OBJECT":    func(r *auditsv1.KubernetesAudit) string { return r.ObjectName() },
 	"CODE":      func(r *auditsv1.KubernetesAudit) string { return query.FormatCode(codeOf(&r.Event)) },
 	"SOURCE-IP": func(r *auditsv1.KubernetesAudit) string { return strings.Join(r.SourceIPs, ",") },
@@ -76,13 +76,6 @@ var recordCells = map[string]func(*auditsv1.KubernetesAudit) string{
 
 func actor(e *auditsv1.Event) string {
 	return render.Actor(e.User, e.ImpersonatedUser)
-}
-
-func targetOf(e *auditsv1.Event) auditsv1.ObjectReference {
-	if e.ObjectRef == nil {
-		return auditsv1.ObjectReference{}
-	}
-	return *e.ObjectRef
 }
 
 func codeOf(e *auditsv1.Event) int32 {

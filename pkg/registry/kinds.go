@@ -22,7 +22,7 @@ type recordKind[T any] struct {
 	list   func(metav1.ListMeta, []T) runtime.Object
 }
 
-// content is what twins have in common.
+// content is what such a resource and its namespaced twin have in common.
 type content[T any] struct {
 	columns []metav1.TableColumnDefinition
 	cells   func(runtime.Object) []any
@@ -90,21 +90,24 @@ var namespaceAuditChanges = recordKind[auditsv1.AuditChange]{
 	},
 }
 
-// reportKind is a resource whose list, of type L, is one answer that is never paged.
+// reportKind is a resource whose list has the type L.
 type reportKind[L any] struct {
 	names
+	report[L]
 	object runtime.Object
 	list   func(L) runtime.Object
 }
 
 var auditSummaries = reportKind[auditsv1.AuditSummaryList]{
 	names:  names{plural: auditsv1.ResourceAuditSummaries, singular: "audit-summary"},
+	report: summaries,
 	object: &auditsv1.AuditSummary{},
 	list:   func(list auditsv1.AuditSummaryList) runtime.Object { return &list },
 }
 
 var namespaceAuditSummaries = reportKind[auditsv1.AuditSummaryList]{
 	names:  names{plural: auditsv1.ResourceNamespaceAuditSummaries, singular: "namespace-audit-summary", namespaced: true},
+	report: summaries,
 	object: &auditsv1.NamespaceAuditSummary{},
 	list: func(list auditsv1.AuditSummaryList) runtime.Object {
 		twin := func(item auditsv1.AuditSummary) auditsv1.NamespaceAuditSummary {
@@ -116,12 +119,14 @@ var namespaceAuditSummaries = reportKind[auditsv1.AuditSummaryList]{
 
 var auditFindings = reportKind[auditsv1.AuditFindingList]{
 	names:  names{plural: auditsv1.ResourceAuditFindings, singular: "audit-finding"},
+	report: findingLists,
 	object: &auditsv1.AuditFinding{},
 	list:   func(list auditsv1.AuditFindingList) runtime.Object { return &list },
 }
 
 var namespaceAuditFindings = reportKind[auditsv1.AuditFindingList]{
 	names:  names{plural: auditsv1.ResourceNamespaceAuditFindings, singular: "namespace-audit-finding", namespaced: true},
+	report: findingLists,
 	object: &auditsv1.NamespaceAuditFinding{},
 	list: func(list auditsv1.AuditFindingList) runtime.Object {
 		twin := func(item auditsv1.AuditFinding) auditsv1.NamespaceAuditFinding {

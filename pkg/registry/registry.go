@@ -42,10 +42,10 @@ func Storage(backend Backend) map[string]rest.Storage {
 		all[kind.plural] = &records[auditsv1.AuditChange]{resource: resource{kind.names, backend}, kind: kind}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditSummaryList]{auditSummaries, namespaceAuditSummaries} {
-		all[kind.plural] = &summaries{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = &reports[auditsv1.AuditSummaryList]{resource: resource{kind.names, backend}, kind: kind}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
-		all[kind.plural] = &findingLists{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: resource{kind.names, backend}, kind: kind}
 	}
 	return all
 }

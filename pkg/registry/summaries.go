@@ -8,15 +8,10 @@ import (
 	"strings"
 	"time"
 
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apiserver/pkg/endpoints/request"
-	"k8s.io/apiserver/pkg/registry/rest"
 	"k8s.io/apiserver/pkg/warning"
 
-	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -25,52 +20,30 @@ import (
 // defaultGroups bounds a summary that has no max.
 const defaultGroups = 500
 
-// summaries serves audit-summaries or namespace-audit-summaries.
-type summaries struct {
-	resource
-	kind reportKind[auditsv1.AuditSummaryList]
-}
+var summaries = report[auditsv1.AuditSummaryList]{question: query.Summary, answer: summarize, columns: summaryColumns, cells: summaryCells}
 
-var (
-	_ rest.Storage = &summaries{}
-	_ rest.Lister  = &summaries{}
-)
-
-func (s *summaries) New() runtime.Object     { return s.kind.object.DeepCopyObject() }
-func (s *summaries) NewList() runtime.Object { return s.kind.list(auditsv1.AuditSummaryList{}) }
-
-// List ignores limit, as the API conventions allow: a ranking cannot be continued while its counts change.
-func (s *summaries) List(ctx context.Context, options *metainternalversion.ListOptions) (runtime.Object, error) {
-	now := time.Now()
-	q, err := s.parse(ctx, query.Summary, options, now)
-	if err != nil {
-		return nil, err
-	}
-	if options.Continue != "" {
-		return nil, apierrors.NewBadRequest("a summary has no continue token; raise max to get more groups")
-	}
+func summarize(ctx context.Context, backend Backend, q *query.Query, now time.Time) (list auditsv1.AuditSummaryList, err error) {
 	limit := cmp.Or(q.Max, defaultGroups)
 	var groups []auditsv1.Group
 	var cut bool
 	which := "largest"
 	if q.ByTime {
 		which = "newest"
-		groups, cut, err = histogram(ctx, s.Store, q, now, limit)
+		groups, cut, err = histogram(ctx, backend.Store, q, now, limit)
 	} else {
-		groups, cut, err = ranking(ctx, s.Store, q, limit)
+		groups, cut, err = ranking(ctx, backend.Store, q, limit)
 	}
 	if err != nil {
-		return nil, apierror.From(err)
+		return list, err
 	}
-	s.warnOfDropped(ctx, q)
 	if cut {
 		warning.AddWarning(ctx, "", fmt.Sprintf("only the %d %s groups are listed; max in --field-selector allows up to %d", limit, which, query.MaxGroups))
 	}
-	return s.kind.list(auditsv1.AuditSummaryList{Truncated: cut, Items: convertAll(groups, func(group auditsv1.Group) auditsv1.AuditSummary {
+	return auditsv1.AuditSummaryList{Truncated: cut, Items: convertAll(groups, func(group auditsv1.Group) auditsv1.AuditSummary {
 		// A value can be any text, so the name is a hash of it.
 		name := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", group.Values)))
 		return auditsv1.AuditSummary{ObjectMeta: metav1.ObjectMeta{Name: name, Namespace: request.NamespaceValue(ctx)}, Group: group}
-	})}), nil
+	})}, nil
 }
 
 func ranking(ctx context.Context, source *store.Store, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -78,44 +77,42 @@ func changeCells(item runtime.Object) []any {
 	return textCells(timeCell(&c.RequestReceivedTimestamp), c.Cluster, render.Actor(c.User, c.ImpersonatedUser), c.Summary, c.Name)
 }
 
-func (f *findingLists) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
-	columns := []metav1.TableColumnDefinition{
-		{Name: "Severity", Type: "string", Description: "The severity of the rule."},
-		{Name: "Rule", Type: "string", Description: "The name of the rule."},
-		{Name: "Cluster", Type: "string", Description: "The cluster that logged the requests."},
-		{Name: "User", Type: "string", Description: "Who was authenticated."},
-		{Name: "Object", Type: "string", Description: "The target, and whether requests were refused or failed."},
-		{Name: "Count", Type: "integer", Description: "The number of requests."},
-		{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
-		{Name: "Record", Type: "string", Priority: wide, Description: "The name of a record to start from."},
-		{Name: "Technique", Type: "string", Priority: wide, Description: "The technique in MITRE ATT&CK."},
-		{Name: "Description", Type: "string", Priority: wide, Description: "Why it matters."},
-	}
-	return newTable(object, options, columns, func(item runtime.Object) []any {
-		if namespaced, ok := item.(*auditsv1.NamespaceAuditFinding); ok {
-			item = (*auditsv1.AuditFinding)(namespaced)
-		}
-		f := &item.(*auditsv1.AuditFinding).Finding
-		cells := append(textCells(f.Severity, f.Rule, f.Cluster, f.User.Username, render.FindingObject(f)), f.Count)
-		return append(cells, textCells(timeCell(&f.LastTime), f.Record, f.Technique, f.Description)...)
-	})
+var findingColumns = []metav1.TableColumnDefinition{
+	{Name: "Severity", Type: "string", Description: "The severity of the rule."},
+	{Name: "Rule", Type: "string", Description: "The name of the rule."},
+	{Name: "Cluster", Type: "string", Description: "The cluster that logged the requests."},
+	{Name: "User", Type: "string", Description: "Who was authenticated."},
+	{Name: "Object", Type: "string", Description: "The target, and whether requests were refused or failed."},
+	{Name: "Count", Type: "integer", Description: "The number of requests."},
+	{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
+	{Name: "Record", Type: "string", Priority: wide, Description: "The name of a record to start from."},
+	{Name: "Technique", Type: "string", Priority: wide, Description: "The technique in MITRE ATT&CK."},
+	{Name: "Description", Type: "string", Priority: wide, Description: "Why it matters."},
 }
 
-func (s *summaries) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
-	columns := []metav1.TableColumnDefinition{
-		{Name: "Value", Type: "string", Description: "What the records have in common."},
-		{Name: "Count", Type: "integer", Description: "The number of records."},
-		{Name: "Failures", Type: "integer", Description: "The number of failed requests among them."},
-		{Name: "First", Type: "string", Description: "The time of the oldest, in UTC."},
-		{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
+func findingCells(item runtime.Object) []any {
+	if namespaced, ok := item.(*auditsv1.NamespaceAuditFinding); ok {
+		item = (*auditsv1.AuditFinding)(namespaced)
 	}
-	return newTable(object, options, columns, func(item runtime.Object) []any {
-		if namespaced, ok := item.(*auditsv1.NamespaceAuditSummary); ok {
-			item = (*auditsv1.AuditSummary)(namespaced)
-		}
-		g := item.(*auditsv1.AuditSummary).Group
-		return []any{textCell(g.Value), g.Count, g.Failures, textCell(timeCell(g.FirstTime)), textCell(timeCell(g.LastTime))}
-	})
+	f := &item.(*auditsv1.AuditFinding).Finding
+	cells := append(textCells(f.Severity, f.Rule, f.Cluster, f.User.Username, render.FindingObject(f)), f.Count)
+	return append(cells, textCells(timeCell(&f.LastTime), f.Record, f.Technique, f.Description)...)
+}
+
+var summaryColumns = []metav1.TableColumnDefinition{
+	{Name: "Value", Type: "string", Description: "What the records have in common."},
+	{Name: "Count", Type: "integer", Description: "The number of records."},
+	{Name: "Failures", Type: "integer", Description: "The number of failed requests among them."},
+	{Name: "First", Type: "string", Description: "The time of the oldest, in UTC."},
+	{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
+}
+
+func summaryCells(item runtime.Object) []any {
+	if namespaced, ok := item.(*auditsv1.NamespaceAuditSummary); ok {
+		item = (*auditsv1.AuditSummary)(namespaced)
+	}
+	g := item.(*auditsv1.AuditSummary).Group
+	return []any{textCell(g.Value), g.Count, g.Failures, textCell(timeCell(g.FirstTime)), textCell(timeCell(g.LastTime))}
 }
 
 // newTable keeps the resourceVersion and the continue token, without which kubectl loses its place.
@@ -143,7 +140,7 @@ func timeCell(t *metav1.MicroTime) string {
 	if t.IsZero() {
 		return ""
 	}
-	return t.UTC().Format(time.RFC3339)
+	return render.Time(t.Time)
 }
 
 // textCell is never empty, so that the columns of a row can be told apart by awk and by eye.

@@ -31,13 +31,13 @@ func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span,
 	}
 	// Watchers often ask the same, and ClickHouse would work out each.
 	var distinct []string
-	places, seen := make([]int, len(queries)), map[string]int{}
+	indexes, seen := make([]int, len(queries)), map[string]int{}
 	for i, q := range queries {
 		sql := "toUInt8(" + and(querySQL(q)...) + ")"
 		if _, ok := seen[sql]; !ok {
 			seen[sql], distinct = len(distinct), append(distinct, sql)
 		}
-		places[i] = seen[sql]
+		indexes[i] = seen[sql]
 	}
 	from := s.rows([]string{fmt.Sprintf("minus_arrival < %d AND minus_arrival >= %d", -span.From, -span.To)}, "has(matches, 1)")
 	sql := fmt.Sprintf("SELECT %s, minus_arrival, CAST([%s], 'Array(UInt8)') AS matches%s ORDER BY minus_arrival DESC LIMIT %d WITH TIES",
@@ -55,8 +55,8 @@ func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span,
 			return err
 		}
 		arrival := Arrival{Entry: entry.entry(), Position: -minus, Matches: make([]bool, len(queries))}
-		for i, place := range places {
-			arrival.Matches[i] = matches[place] == 1
+		for i, index := range indexes {
+			arrival.Matches[i] = matches[index] == 1
 		}
 		arrivals = append(arrivals, arrival)
 		return nil

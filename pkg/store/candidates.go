@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
@@ -62,7 +61,7 @@ func (s *Store) findLeads(ctx context.Context, q *query.Query, patterns []Patter
 		}
 		l := all[i]
 		if count <= fewCandidates {
-			l.cheap = "time_us IN (" + strings.Join(mapSQL(times, func(t int64) string { return fmt.Sprint(t) }), ",") + ")"
+			l.cheap = inSQL("time_us", times)
 			l.word = l.cheap
 		}
 		found = append(found, l)

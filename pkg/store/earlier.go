@@ -29,24 +29,24 @@ type Outline struct {
 func (s *Store) Earlier(ctx context.Context, q *query.Query, times map[Object][]int64, count int) (map[Object][]Outline, error) {
 	var objects []Object
 	var lists []string
+	var places []uint32
 	var latest int64
 	for o, list := range times {
 		list = slices.Sorted(slices.Values(list))
 		objects, latest = append(objects, o), max(latest, list[len(list)-1])
-		lists = append(lists, "["+strings.Join(mapSQL(list, func(t int64) string { return fmt.Sprint(t) }), ",")+"]")
+		lists = append(lists, "["+numbersSQL(list)+"]")
+		places = append(places, placeOf(o.Resource, o.Namespace, o.Name))
 	}
 	if len(objects) == 0 {
 		return nil, nil
 	}
-	each := func(sql func(Object) string) string { return strings.Join(mapSQL(objects, sql), ",") }
-	name := columnSQL("object_name")
 	// The first term is for the index. The number of the object is what decides.
-	terms := slices.Concat([]string{"place IN (" + each(func(o Object) string { return fmt.Sprint(placeOf(o.Resource, o.Namespace, o.Name)) }) + ")"},
-		querySQL(q), []string{fmt.Sprint("time_us < ", latest)})
-	number := fmt.Sprintf("transform(concatWithSeparator('\\0', cluster, %s, resource, namespace, %s), [%s], range(1, %d), 0)",
-		columnSQL("api_group"), name, each(func(o Object) string {
-			return literal(strings.Join([]string{o.Cluster, o.APIGroup, o.Resource, o.Namespace, o.Name}, "\x00"))
-		}), len(objects)+1)
+	terms := slices.Concat([]string{inSQL("place", places)}, querySQL(q), []string{fmt.Sprint("time_us < ", latest)})
+	names := mapSQL(objects, func(o Object) string {
+		return literal(strings.Join([]string{o.Cluster, o.APIGroup, o.Resource, o.Namespace, o.Name}, "\x00"))
+	})
+	number := fmt.Sprintf("transform(concatWithSeparator('\\0', cluster, api_group, resource, namespace, object_name), [%s], range(1, %d), 0)",
+		strings.Join(names, ","), len(objects)+1)
 	// A record goes with the first of its object's times that is later than it.
 	sql := fmt.Sprintf("SELECT DISTINCT toInt64(%s) AS object, arrayFirstIndex(t -> t > time_us, CAST(%s, 'Array(Array(Int64))')[object]) AS next,"+
 		" %s, duration_us, toString(verb), toString(subresource), toString(level)%s"+

@@ -95,11 +95,11 @@ func (s *Store) matchesSQL(q *query.Query, patterns []Pattern, batch []lead, lim
 			return fmt.Sprintf("if(min(%[1]s) = max(%[1]s), min(%[1]s), '')", part)
 		}), ", ")
 	}
-	ranks := mapSQL(patterns, func(p Pattern) string { return fmt.Sprint(p.Rank) })
+	ranks := mapSQL(patterns, func(p Pattern) int { return p.Rank })
 	return fmt.Sprintf("SELECT pattern, o_cluster, asker, %s, count() AS requests, countIf(refused), countIf(failed AND NOT refused),"+
 		" min(at), max(at) AS latest, argMin(at, (failed, at, record_id)), argMin(record_id, (failed, at, record_id))"+
 		" FROM (%s) GROUP BY pattern, o_cluster, asker, %s ORDER BY [%s][pattern + 1], min(failed), latest DESC LIMIT %d",
-		objects, from, groups, strings.Join(ranks, ","), limit)
+		objects, from, groups, numbersSQL(ranks), limit)
 }
 
 // requestsSQL has a row for each request and each pattern of the batch that it fits. It narrows in three

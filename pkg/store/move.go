@@ -157,6 +157,9 @@ func (s *Store) moveID() string {
 // awaitEarlier returns when no statement on the old table or the views is left that began before the call.
 func (s *Store) awaitEarlier(ctx context.Context, h *health) error {
 	start := time.Now()
+	defer time.AfterFunc(time.Minute, func() {
+		klog.InfoS("The move of records waits for older statements on the table events, which system.processes lists")
+	}).Stop()
 	return inParallel(s.owners(h), func(n *node) error {
 		return wait.PollUntilContextCancel(ctx, 50*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 			var earlier uint64

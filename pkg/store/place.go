@@ -3,7 +3,6 @@ package store
 import (
 	"fmt"
 	"hash/crc32"
-	"slices"
 	"strings"
 	"time"
 
@@ -65,11 +64,6 @@ func slotsAt(times []int64) string {
 		}
 	}
 	return "indexHint(" + inSQL("slot", slots) + ")"
-}
-
-func inSQL[T int64 | uint64 | uint32](column string, values []T) string {
-	distinct := slices.Compact(slices.Sorted(slices.Values(values)))
-	return column + " IN (" + strings.Join(mapSQL(distinct, func(value T) string { return fmt.Sprint(value) }), ",") + ")"
 }
 
 // placePart is the bits that one of its three parts has in a place.

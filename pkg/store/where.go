@@ -28,13 +28,22 @@ func literal(text string) string {
 	return string(append(out, '\''))
 }
 
-// mapSQL returns the SQL of each item.
-func mapSQL[T any](items []T, sql func(T) string) []string {
-	out := make([]string, len(items))
+// mapSQL returns the SQL, or another value, of each item.
+func mapSQL[T, V any](items []T, sql func(T) V) []V {
+	out := make([]V, len(items))
 	for i, item := range items {
 		out[i] = sql(item)
 	}
 	return out
+}
+
+// numbersSQL lists numbers, with commas between them.
+func numbersSQL[T int | int64 | uint64 | uint32](values []T) string {
+	return strings.Join(mapSQL(values, func(value T) string { return fmt.Sprint(value) }), ",")
+}
+
+func inSQL[T int64 | uint64 | uint32](column string, values []T) string {
+	return column + " IN (" + numbersSQL(slices.Compact(slices.Sorted(slices.Values(values)))) + ")"
 }
 
 func and(terms ...string) string {

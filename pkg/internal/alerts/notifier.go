@@ -19,6 +19,7 @@ import (
 	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
 
+	"kubeaudits.io/kube-audits/pkg/internal/disk"
 	"kubeaudits.io/kube-audits/pkg/internal/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
@@ -70,15 +71,7 @@ func New(config Config) (*Notifier, error) {
 }
 
 func (n *Notifier) save() error {
-	file, err := os.Create(n.StateFile + ".new")
-	if err != nil {
-		return err
-	}
-	_, err = fmt.Fprintln(file, n.horizon.UTC().Format(time.RFC3339))
-	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), n.StateFile)
+	return disk.WriteFile(n.StateFile, fmt.Appendln(nil, n.horizon.UTC().Format(time.RFC3339)))
 }
 
 // Run sends until the context ends.

@@ -16,7 +16,8 @@ const PartialSuffix = ".partial"
 // ErrStuck means that the disk has not answered in time.
 var ErrStuck = errors.New("the disk does not answer")
 
-// WriteFile returns nil once the file would survive a power cut. It appears whole or not at all.
+// WriteFile returns nil once the file would survive a power cut. It appears whole or not at all,
+// and only its owner may read it.
 func WriteFile(path string, data []byte) error {
 	partial := path + PartialSuffix
 	f, err := os.OpenFile(partial, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)

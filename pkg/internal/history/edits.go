@@ -33,7 +33,7 @@ func editsOf(w *Write, c *Entry) (edits []edit) {
 		return patchEdits(w, skipStatus)
 	}
 	edits = compare(nil, nil, withoutNoise(c.before, skipStatus), withoutNoise(c.after, skipStatus))
-	if targetOf(&w.Event).Resource == "secrets" {
+	if w.Target().Resource == "secrets" {
 		// Masked values look alike, so only the patch tells which were replaced.
 		for _, e := range patchEdits(w, skipStatus) {
 			if len(e.path) == 2 && (e.path[0] == "data" || e.path[0] == "stringData") && e.kind == set && fieldOf[any](c.before, "data", e.path[1]) != nil {

@@ -63,7 +63,7 @@ func (c *Entry) addDiff(w *Write, skipStatus bool) (err error) {
 func Explain(w *Write, others []*Write) (auditsv1.Change, error) {
 	change := auditsv1.Change{
 		RequestReceivedTimestamp: w.RequestReceivedTimestamp, Cluster: w.Cluster, User: w.User, ImpersonatedUser: w.ImpersonatedUser,
-		Verb: w.Verb, ObjectRef: targetOf(&w.Event),
+		Verb: w.Verb, ObjectRef: w.Target(),
 	}
 	if w.Verb == "deletecollection" {
 		change.Action, change.Summary = "deleted a collection", summarizeSweep(w)
@@ -100,7 +100,7 @@ func (w *Write) Creates() bool {
 
 // NeedsPast reports whether earlier writes can make a difference to what Explain says.
 func (w *Write) NeedsPast() bool {
-	target := targetOf(&w.Event)
+	target := w.Target()
 	switch {
 	case target.Name == "" || w.subresource == "binding" || w.subresource == "eviction":
 		return false // A generated name is a new one.

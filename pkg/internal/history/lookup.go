@@ -26,7 +26,7 @@ func (id ObjectID) IsNamespace() bool {
 }
 
 func objectOf(r *auditsv1.KubernetesAudit) ObjectID {
-	target := targetOf(&r.Event)
+	target := r.Target()
 	id := ObjectID{Cluster: r.Cluster, APIGroup: target.APIGroup, Resource: target.Resource, Namespace: target.Namespace}
 	if id.IsNamespace() {
 		id.Namespace = ""

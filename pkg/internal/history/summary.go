@@ -54,7 +54,7 @@ func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
 }
 
 func summarizeSweep(w *Write) string {
-	target := targetOf(&w.Event)
+	target := w.Target()
 	selector, partial := selectorOf(w)
 	if items, listed := w.response["items"].([]any); listed {
 		if len(items) == 1 {

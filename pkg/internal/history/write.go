@@ -48,19 +48,12 @@ func IsDryRun(e *auditsv1.Event) bool {
 	switch {
 	case strings.HasPrefix(e.Verb, "delete") && e.RequestObject != nil:
 		return len(fieldOf[[]any](decodeObject(e.RequestObject), "dryRun")) > 0
-	case targetOf(e).Subresource == "eviction" && len(fieldOf[[]any](decodeObject(e.RequestObject), "deleteOptions", "dryRun")) > 0:
+	case e.Target().Subresource == "eviction" && len(fieldOf[[]any](decodeObject(e.RequestObject), "deleteOptions", "dryRun")) > 0:
 		return true
-	case slices.Contains(passThroughs, targetOf(e).Subresource):
+	case slices.Contains(passThroughs, e.Target().Subresource):
 		return false
 	}
 	return slices.Contains(changeVerbs, e.Verb) && parametersOf(e).Has("dryRun")
-}
-
-func targetOf(e *auditsv1.Event) auditsv1.ObjectReference {
-	if e.ObjectRef == nil {
-		return auditsv1.ObjectReference{}
-	}
-	return *e.ObjectRef
 }
 
 // Write is the record of a request that succeeded, with its bodies decoded.
@@ -76,7 +69,7 @@ type Write struct {
 
 // NewWrite decodes a record, which must not change afterwards.
 func NewWrite(r *auditsv1.KubernetesAudit) *Write {
-	w := &Write{KubernetesAudit: r, subresource: targetOf(&r.Event).Subresource, response: decodeObject(r.ResponseObject)}
+	w := &Write{KubernetesAudit: r, subresource: r.Target().Subresource, response: decodeObject(r.ResponseObject)}
 	w.request = sync.OnceValue(func() object { return decodeObject(r.RequestObject) })
 	if w.response["kind"] == "Status" && w.response["apiVersion"] == "v1" {
 		w.response = nil

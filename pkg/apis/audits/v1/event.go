@@ -5,6 +5,14 @@ import (
 	"time"
 )
 
+// Target returns objectRef, which is empty for a request that has none.
+func (e *Event) Target() ObjectReference {
+	if e.ObjectRef == nil {
+		return ObjectReference{}
+	}
+	return *e.ObjectRef
+}
+
 // ObjectName returns the name of the target as searches and tables know it: that of objectRef or,
 // for a create with generateName, the one in the response body.
 func (e *Event) ObjectName() string {
