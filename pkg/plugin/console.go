@@ -24,7 +24,7 @@ func newConsoleCommand(env *environment) *cobra.Command {
 		Use:   "console [LINK]",
 		Short: "Open the web console",
 		Long: "Open the web console with your identity, through a proxy on 127.0.0.1 that runs until Ctrl-C. " +
-			"LINK is the address of a view that someone has shared; only its query is used.",
+			"LINK is an address of the console that someone has shared; only its query is used.",
 		Example: "  kubectl audits console\n  kubectl audits console -n shop",
 		Args:    cobra.MaximumNArgs(1),
 		RunE:    func(command *cobra.Command, args []string) error { return c.run(command.Context(), args) },

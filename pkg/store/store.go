@@ -1,4 +1,17 @@
 // Package store keeps records in ClickHouse. It is the only package that knows SQL.
+//
+// Its own words, each with the file that has more:
+//
+//   - A position is a point in the order of arrival, and the API's resourceVersion (position.go).
+//   - A lane is a queue for one kind of statement (run.go).
+//   - Rows are sorted by slot, a stretch of time, and then by place, a hash of their object. Each tier has slots of
+//     its own: the routine records, which retention may drop early, the notable ones, which are people's requests and
+//     failures, and the others (place.go).
+//   - An entry is a record that was found and is not read yet (fetch.go).
+//   - A node's ledger is its table "migrations", with the schema's version and notes: lasting facts such as the
+//     store's identity (notes.go). A probe surveys the ledgers, claims the nodes that hold our store, and so sets the
+//     health that statements run in (survey.go, claim.go, health.go).
+//   - The journal gathers small inserts on disk, where this server is the sole writer (journal.go, sole.go).
 package store
 
 import (
