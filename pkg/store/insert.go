@@ -110,10 +110,12 @@ func (s *Store) send(ctx context.Context, h *health, n *node, records []*record.
 		if err := s.verify(ctx, c, h); err != nil {
 			return err
 		}
-		named := clickhouse.Context(ctx, clickhouse.WithQueryID(s.insertPrefix()+rand.Text()))
+		// Copies within one insert are rare, and looking for them row by row costs a fourteenth of the rate.
+		settings := clickhouse.Settings{"optimize_on_insert": 0}
 		if s.layout.replicated {
-			named = clickhouse.Context(named, clickhouse.WithSettings(maps.Clone(quorumSettings)))
+			maps.Copy(settings, quorumSettings)
 		}
+		named := clickhouse.Context(ctx, clickhouse.WithQueryID(s.insertPrefix()+rand.Text()), clickhouse.WithSettings(settings))
 		return sendBlocks(named, c, s.layout.whole("records"), records)
 	})
 }

@@ -26,11 +26,17 @@ type lanes struct {
 	write, watch, quick, scan lane
 }
 
-func newLanes(cores int) lanes {
+// newLanes is told whether ClickHouse runs on these same cores. More first pages at once would then finish no
+// sooner, and only take the time of the other lanes.
+func newLanes(cores int, local bool) lanes {
+	quick := 2 * cores
+	if local {
+		quick = max(2, cores)
+	}
 	return lanes{
 		write: make(lane, 4),
 		watch: make(lane, 4),
-		quick: make(lane, min(2*cores, 16)),
+		quick: make(lane, min(quick, 16)),
 		scan:  make(lane, max(2, min(cores, 4))),
 	}
 }

@@ -72,7 +72,8 @@ func newStore(config Config) (*Store, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Store{config: config, connector: connector, layout: connector.layout, nodes: connector.nodes(), lanes: newLanes(runtime.GOMAXPROCS(0))}
+	s := &Store{config: config, connector: connector, layout: connector.layout, nodes: connector.nodes()}
+	s.lanes = newLanes(runtime.GOMAXPROCS(0), config.JournalDir != "")
 	s.outageLog.Interval = 10 * time.Second
 	s.memory.Store(known)
 	s.health.Store(&health{outage: ErrUnavailable})

@@ -82,6 +82,16 @@ func TestEachRecordOfALargeInsertHasItsOwnPosition(t *testing.T) {
 	}
 }
 
+func TestCopiesWithinOneInsertAreOneRecord(t *testing.T) {
+	t.Parallel()
+	s := openStore(t, Config{DSN: enginetest.Start(t, engine.Options{}).DSN()})
+	mustDo(t, s.Insert(t.Context(), slices.Repeat(recordsAt(time.Now(), time.Now()), 3)))
+	page, err := s.Find(t.Context(), query.All(), Slice{Limit: 4})
+	if mustDo(t, err); len(page) != 2 || len(readAll(t, s)) != 2 {
+		t.Errorf("a page has %d records, and a whole list %d", len(page), len(readAll(t, s)))
+	}
+}
+
 func TestRecordsStampedByAClockThatWasWrongAreNotHidden(t *testing.T) {
 	t.Parallel()
 	node := enginetest.Start(t, engine.Options{})
