@@ -20,6 +20,8 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
+	"kubeaudits.io/kube-audits/pkg/engine"
+	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
 )
 
 var (
@@ -30,8 +32,40 @@ var (
 const filterAPI = "/apis/kubeaudits.io/v1/"
 
 func TestFiltersAgreeWithCEL(t *testing.T) {
+	compareWithCEL(t, servertest.Start(t), *filterRounds, func(string, int) {})
+}
+
+// ClickHouse rewrites a condition for the shards, and in another way if it is on a subquery, as those of findings are.
+func TestFiltersAndRulesAgreeWithCELOnShards(t *testing.T) {
+	t.Parallel()
+	dsn := enginetest.DSN("audits", enginetest.StartShards(t, 2, engine.Options{})...)
+	server := servertest.Start(t, "--clickhouse-dsn", dsn, "--clickhouse-cluster", enginetest.ClusterName)
+	compareWithCEL(t, server, *filterRounds/6, func(filter string, want int) {
+		if asRule, asFilter := foundRequests(t, server, filter), foundRequests(t, server, "true", filter); asRule != want || asFilter != want {
+			t.Errorf("%s matches %d requests, but findings have %d with it as a rule and %d as a filter", filter, want, asRule, asFilter)
+		}
+	})
+}
+
+// foundRequests counts the requests in the findings of a rule.
+func foundRequests(t *testing.T, server *servertest.Server, rule string, filters ...string) (count int) {
+	t.Helper()
+	rules, err := json.Marshal(map[string]any{"rules": []any{map[string]string{"name": "drawn", "severity": "low", "description": "Any.", "filter": rule}}})
+	servertest.Must(t, err)
+	response := server.Get(t, filterAPI+"audit-findings?"+url.Values{"rules": {string(rules)}, "filter": filters, "fieldSelector": {"since=0,rule=drawn"}}.Encode())
+	var list auditsv1.AuditFindingList
+	if err := json.Unmarshal(response.Body, &list); err != nil || response.Code != http.StatusOK {
+		t.Fatalf("%s, %q: %d %s", rule, filters, response.Code, response.Body)
+	}
+	for _, finding := range list.Items {
+		count += int(finding.Count)
+	}
+	return count
+}
+
+// compareWithCEL checks summaries, and gives each random filter and the number of its matches to more.
+func compareWithCEL(t *testing.T, server *servertest.Server, rounds int, more func(filter string, want int)) {
 	dice := filterDice{rand.New(rand.NewPCG(*filterSeed, 0))}
-	server := servertest.Start(t)
 	server.Ingest(t, "global", dice.events(200))
 	list, err := server.Clientset.AuditsV1().KubernetesAudits().List(t.Context(), metav1.ListOptions{})
 	servertest.Must(t, err)
@@ -46,15 +80,18 @@ func TestFiltersAgreeWithCEL(t *testing.T) {
 	for _, pattern := range filterPatterns {
 		filters = append(filters, "verb.matches("+strconv.Quote(pattern)+")")
 	}
-	for range *filterRounds {
+	for range rounds {
 		// Only the negation tells false from an error.
 		filters = append(filters, dice.of("", "!")+"("+dice.expression(dice.IntN(4), "")+")")
 	}
 	telling := 0
-	for _, filter := range filters {
+	for i, filter := range filters {
 		want := evaluateCEL(t, env, filter, records)
 		if diff := cmp.Diff(want, filteredIDs(t, server, "audit-summaries", filter)); diff != "" {
 			t.Errorf("%s (-cel-go +SQL):\n%.400s", filter, diff)
+		}
+		if i >= len(filterPatterns) {
+			more(filter, len(want))
 		}
 		if len(want) > 0 && len(want) < len(records) {
 			telling++

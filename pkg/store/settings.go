@@ -44,6 +44,9 @@ var pins = map[proto.Version]clickhouse.Settings{
 		"make_distributed_plan": 0, "ignore_cold_parts_seconds": 0, "prefer_warmed_unmerged_parts_seconds": 0,
 		"fallback_to_stale_replicas_for_distributed_queries": 0, "max_replica_delay_for_distributed_queries": int(replicaLag.Seconds()),
 
+		// With this, NOT (a AND b) reaches a shard as NOT a if b has a lambda (ClickHouse issue 113445).
+		"allow_push_predicate_ast_for_distributed_subqueries": 0,
+
 		// An insert is on the disk of its own shard, and stamped there, when it returns.
 		"async_insert": 0, "insert_deduplicate": 0, "insert_deduplication_token": "", "distributed_foreground_insert": 1,
 		"insert_shard_id": 0, "insert_distributed_one_random_shard": 0, "insert_allow_materialized_columns": 0,
@@ -54,8 +57,12 @@ var pins = map[proto.Version]clickhouse.Settings{
 		"receive_timeout": int(silenceLimit.Seconds()), "send_timeout": int(silenceLimit.Seconds()), "interactive_delay": 100_000,
 		"use_hedged_requests": 1, "handshake_timeout_ms": dialTimeout.Milliseconds(),
 	},
-	{Major: 25, Minor: 12}: {"automatic_parallel_replicas_mode": 0, "apply_prewhere_after_final": 0, "aggregate_function_input_format": "state"},
-	{Major: 26, Minor: 2}:  {"deduplicate_insert": "disable", "ast_fuzzer_runs": 0},
+	{Major: 25, Minor: 12}: {
+		"automatic_parallel_replicas_mode": 0, "apply_prewhere_after_final": 0, "aggregate_function_input_format": "state",
+		// These gain our pages nothing, and have made such statements fail (ClickHouse issues 93186 and 106294).
+		"use_top_k_dynamic_filtering": 0, "use_skip_indexes_for_top_k": 0,
+	},
+	{Major: 26, Minor: 2}: {"deduplicate_insert": "disable", "ast_fuzzer_runs": 0},
 	// 26.5 joins the sorted streams of a UNION end to end when there are many, which spoils their order.
 	{Major: 26, Minor: 5}: {"max_streams_for_union_step": 0, "max_streams_for_union_step_to_max_threads_ratio": 0},
 	{Major: 26, Minor: 7}: {"discard_query_data": 0},
