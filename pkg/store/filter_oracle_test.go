@@ -22,6 +22,8 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
+	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 var (
@@ -40,9 +42,17 @@ func TestFiltersAndRulesAgreeWithCELOnShards(t *testing.T) {
 	t.Parallel()
 	dsn := enginetest.DSN("audits", enginetest.StartShards(t, 2, engine.Options{})...)
 	server := servertest.Start(t, "--clickhouse-dsn", dsn, "--clickhouse-cluster", enginetest.ClusterName)
+	records, err := store.Open(t.Context(), store.Config{DSN: dsn, Cluster: enginetest.ClusterName})
+	servertest.Must(t, err)
+	defer records.Close()
 	compareWithCEL(t, server, *filterRounds/6, func(filter string, want int) {
-		if asRule, asFilter := foundRequests(t, server, filter), foundRequests(t, server, "true", filter); asRule != want || asFilter != want {
-			t.Errorf("%s matches %d requests, but findings have %d with it as a rule and %d as a filter", filter, want, asRule, asFilter)
+		q, err := query.Parse(query.Request{Parameters: url.Values{"filter": {filter}}})
+		servertest.Must(t, err)
+		listed, listErr := records.Find(t.Context(), q, store.Slice{Limit: 500})
+		watched, watchErr := records.Arrivals(t.Context(), []*query.Query{q}, store.Span{To: query.Forever}, 500)
+		got := []int{len(listed), len(watched), foundRequests(t, server, filter), foundRequests(t, server, "true", filter)}
+		if slices.Min(got) != want || slices.Max(got) != want || listErr != nil || watchErr != nil {
+			t.Errorf("%s matches %d records, but a list, a watch, a rule and filtered findings have %v: %v, %v", filter, want, got, listErr, watchErr)
 		}
 	})
 }
@@ -80,6 +90,7 @@ func compareWithCEL(t *testing.T, server *servertest.Server, rounds int, more fu
 	for _, pattern := range filterPatterns {
 		filters = append(filters, "verb.matches("+strconv.Quote(pattern)+")")
 	}
+	filters = append(filters, `verb != "get" && responseStatus.code < 200.5`, `!(verb != "get" && sourceIPs.exists(ip, ip == "none"))`)
 	for range rounds {
 		// Only the negation tells false from an error.
 		filters = append(filters, dice.of("", "!")+"("+dice.expression(dice.IntN(4), "")+")")

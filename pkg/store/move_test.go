@@ -79,6 +79,12 @@ func TestEveryAnswerIsWholeAtEachPointOfAMove(t *testing.T) {
 				if groupsErr != nil || totalErr != nil || err != nil || groups[0].Count != 40 || int(total.Count) != len(want)+late || len(arrivals) < 40 {
 					t.Fatalf("%s: %v %v, %d in all %v, %d arrivals %v", point, groups, groupsErr, total.Count, totalErr, len(arrivals), err)
 				}
+				matches, matchesErr := s.Matches(t.Context(), query.All(), []Pattern{{Where: q.Where}}, 10)
+				web := Object{Cluster: "c", APIGroup: "apps", Resource: "deployments", Name: "web"}
+				earlier, err := s.Earlier(t.Context(), query.All(), map[Object][]int64{web: {query.Forever}}, 100)
+				if matchesErr != nil || err != nil || len(matches) != 1 || matches[0].Count != 40 || len(earlier[web]) != 40 {
+					t.Fatalf("%s: the findings are %+v, %v, and there are %d earlier writes, %v", point, matches, matchesErr, len(earlier[web]), err)
+				}
 			}
 			check("before")
 			h, since := s.health.Load(), day(39).Truncate(24*time.Hour).UnixMicro()

@@ -65,7 +65,8 @@ var pins = map[proto.Version]clickhouse.Settings{
 	{Major: 26, Minor: 2}: {"deduplicate_insert": "disable", "ast_fuzzer_runs": 0},
 	// 26.5 joins the sorted streams of a UNION end to end when there are many, which spoils their order.
 	{Major: 26, Minor: 5}: {"max_streams_for_union_step": 0, "max_streams_for_union_step_to_max_threads_ratio": 0},
-	{Major: 26, Minor: 7}: {"discard_query_data": 0},
+	// 26.7 rewrites a comparison with a fraction, and then does not find the column that a shard returns for it.
+	{Major: 26, Minor: 7}: {"discard_query_data": 0, "optimize_redundant_comparisons": 0},
 }
 
 func pinnedSettings(version proto.Version) clickhouse.Settings {
