@@ -84,17 +84,25 @@ func dataPrinter[T any](l *listing) (printer[T], error) {
 	return each("", text, ""), err
 }
 
-// tablePrinter leaves out the columns that are the same in all of a tenant's rows, as they are without a view.
+// columns leaves out those that are the same in all of a tenant's rows, as they are without a view.
+func (l *listing) columns(names []string, first metav1.Object) []string {
+	if *l.namespace == "" || first.GetAnnotations()[auditsv1.AnnotationView] != "" {
+		return names
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == "CLUSTER" || name == "NAMESPACE" })
+}
+
+// tablePrinter chooses its columns when the first item comes.
 func tablePrinter[T any](l *listing, cells map[string]func(*T) string, names ...string) printer[T] {
 	var t *table
 	return printer[T]{finish: func() error { return nil }, print: func(items []T) error {
 		if len(items) == 0 {
 			return nil
-		} else if t == nil {
-			if *l.namespace != "" && any(&items[0]).(metav1.Object).GetAnnotations()[auditsv1.AnnotationView] == "" {
-				names = slices.DeleteFunc(names, func(name string) bool { return name == "CLUSTER" || name == "NAMESPACE" })
-			}
-			if t = (&table{out: l.Out}); !l.noHeaders {
+		}
+		if t == nil {
+			names = l.columns(names, any(&items[0]).(metav1.Object))
+			t = &table{out: l.Out}
+			if !l.noHeaders {
 				t.header = slices.Clone(names)
 			}
 		}
