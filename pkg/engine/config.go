@@ -71,8 +71,15 @@ const usersConfig = `<clickhouse>
 </clickhouse>
 `
 
-// keepAlive opens the native port and then never ends, because clickhouse-local exits after its last statement.
+// What the engine writes to standard error once its port is open, and before the error of a start-up statement.
+const (
+	listeningLine = "listening"
+	failureLine   = "Received exception:"
+)
+
+// keepAlive opens the native port, says so, and then never ends, because clickhouse-local exits after its last statement.
 const keepAlive = "SYSTEM START LISTEN TCP; " +
+	"SELECT '" + listeningLine + "' INTO OUTFILE '/dev/stderr' APPEND FORMAT TSV; " +
 	"SELECT sleepEachRow(1) FROM generate_series(0, 4000000000) SETTINGS max_block_size = 1 FORMAT Null"
 
 func writeConfig(o *Options) error {

@@ -147,13 +147,3 @@ func (e *Engine) supervise(ctx context.Context) {
 		}
 	}
 }
-
-// FreePort returns a loopback port that is not in use.
-func FreePort() (int, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return 0, err
-	}
-	defer listener.Close()
-	return listener.Addr().(*net.TCPAddr).Port, nil
-}

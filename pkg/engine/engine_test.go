@@ -1,6 +1,8 @@
 package engine_test
 
 import (
+	"fmt"
+	"net"
 	"strings"
 	"syscall"
 	"testing"
@@ -30,6 +32,39 @@ func TestOnlyThePasswordGetsIn(t *testing.T) {
 	// An engine that aborts after a refused login no longer answers.
 	if got := node.Count(t, "SELECT count() FROM numbers(3)"); got != 3 || node.PID() != pid {
 		t.Errorf("afterwards it counted %d, in process %d rather than %d", got, node.PID(), pid)
+	}
+}
+
+func TestAStrangerOnThePortIsNotTakenForTheEngine(t *testing.T) {
+	stranger, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer stranger.Close()
+	e, err := engine.Start(t.Context(), engine.Options{Dir: t.TempDir(), Port: stranger.Addr().(*net.TCPAddr).Port})
+	if err == nil {
+		e.Stop()
+	}
+	if err == nil || !strings.Contains(err.Error(), "Address already in use") {
+		t.Errorf("the start ended with %v", err)
+	}
+}
+
+func TestAFreePortIsKeptForItsServer(t *testing.T) {
+	kept := map[int]bool{}
+	for range 500 {
+		port, err := engine.FreePort()
+		if err != nil || kept[port] {
+			t.Fatalf("after %d ports came %d, which was given before, or %v", len(kept), port, err)
+		}
+		kept[port] = true
+	}
+	for port := range kept {
+		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", port))
+		if err != nil {
+			t.Fatal(err)
+		}
+		listener.Close()
 	}
 }
 

@@ -6,12 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"strings"
-	"time"
 
 	"k8s.io/klog/v2"
 )
@@ -20,7 +19,9 @@ import (
 type process struct {
 	address string
 	command *exec.Cmd
-	exited  chan struct{}
+	// listening is closed when the engine says so. A connection would not prove it: another process may have the port.
+	listening chan struct{}
+	exited    chan struct{}
 	// lastWords is the end of its output, which may be read once exited is closed.
 	lastWords []string
 }
@@ -31,7 +32,7 @@ func startProcess(ctx context.Context, address string, args []string) (*process,
 	if err != nil {
 		return nil, err
 	}
-	p := &process{address: address, command: exec.Command(executable, args...), exited: make(chan struct{})}
+	p := &process{address: address, command: exec.Command(executable, args...), listening: make(chan struct{}), exited: make(chan struct{})}
 	p.command.Args[0] = os.Args[0]
 	p.command.SysProcAttr = childAttributes()
 	_, stdinErr := p.command.StdinPipe()
@@ -44,18 +45,14 @@ func startProcess(ctx context.Context, address string, args []string) (*process,
 	if err := <-started; err != nil {
 		return nil, err
 	}
-	for {
-		if conn, err := net.DialTimeout("tcp", address, time.Second); err == nil {
-			return p, conn.Close()
-		}
-		select {
-		case <-ctx.Done():
-			p.kill()
-			return nil, ctx.Err()
-		case <-p.exited:
-			return nil, p.failure()
-		case <-time.After(20 * time.Millisecond):
-		}
+	select {
+	case <-p.listening:
+		return p, nil
+	case <-p.exited:
+		return nil, p.failure()
+	case <-ctx.Done():
+		p.kill()
+		return nil, ctx.Err()
 	}
 }
 
@@ -68,18 +65,32 @@ func (p *process) run(output io.Reader, started chan<- error) {
 	if started <- err; err != nil {
 		return
 	}
+	p.follow(output)
+	_ = p.command.Wait() // failure reads the outcome from ProcessState.
+}
+
+// follow reads the engine's output to its end.
+func (p *process) follow(output io.Reader) {
 	const keptLines, keptBytes = 5, 1000
+	var up bool
 	for lines := bufio.NewReader(output); ; {
 		line, err := lines.ReadString('\n')
-		if line = strings.TrimSpace(line[:min(len(line), keptBytes)]); line != "" {
+		switch line = strings.TrimSpace(line[:min(len(line), keptBytes)]); {
+		case line == listeningLine && !up:
+			up = true
+			close(p.listening)
+		case line != "":
 			klog.V(2).InfoS("ClickHouse", "output", line)
+			if !up && slices.Contains(p.lastWords, failureLine) {
+				// This line has the cause. The engine would now wait at its prompt for ever.
+				_ = p.command.Process.Kill()
+			}
 			p.lastWords = append(p.lastWords[max(0, len(p.lastWords)-keptLines+1):], line)
 		}
 		if err != nil {
-			break
+			return
 		}
 	}
-	_ = p.command.Wait() // failure reads the outcome from ProcessState.
 }
 
 func (p *process) kill() {
