@@ -23,6 +23,10 @@ type Span struct {
 	From, To int64
 }
 
+func (span Span) sql() string {
+	return fmt.Sprintf("minus_arrival < %d AND minus_arrival >= %d", -span.From, -span.To)
+}
+
 // Arrivals returns the first arrivals in a span that match any of the queries, in order. It returns
 // more than limit only to finish a position that several share.
 func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span, limit int) ([]Arrival, error) {
@@ -39,7 +43,7 @@ func (s *Store) Arrivals(ctx context.Context, queries []*query.Query, span Span,
 		}
 		indexes[i] = seen[sql]
 	}
-	from := s.rows([]string{fmt.Sprintf("minus_arrival < %d AND minus_arrival >= %d", -span.From, -span.To)}, "has(matches, 1)")
+	from := s.rows([]string{span.sql()}, "has(matches, 1)")
 	sql := fmt.Sprintf("SELECT %s, minus_arrival, CAST([%s], 'Array(UInt8)') AS matches%s ORDER BY minus_arrival DESC LIMIT %d WITH TIES",
 		entryColumns, strings.Join(distinct, ", "), from, limit)
 

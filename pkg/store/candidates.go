@@ -13,16 +13,6 @@ import (
 // cheapColumns cost little to read for every record.
 var cheapColumns = []string{"cluster", "verb", "stage", "level", "code", "result", "scope", "user_name", "api_group", "resource", "subresource", "namespace"}
 
-// Candidates holds for every record that fits one of the patterns, and is quick to test. It decides
-// whose bodies are read.
-func Candidates(patterns []Pattern) query.Condition {
-	var candidates query.AnyOf
-	for _, p := range patterns {
-		candidates = append(candidates, roughAll(p.Where, isCheap))
-	}
-	return candidates
-}
-
 // rowsOf returns the FROM clause of a query's rows that satisfy one of the first terms and one of the last.
 func (s *Store) rowsOf(q *query.Query, first, last []string) string {
 	return s.rows(append([]string{conditionSQL(roughAll(q.Where, isCheap)), or(first...)}, timeSQL(q.Since, q.Until)...), or(last...))
@@ -34,17 +24,38 @@ type lead struct {
 	cheap, word string
 }
 
+func leadsOf(patterns []Pattern) (leads []lead) {
+	for i, p := range patterns {
+		word := roughAll(p.Where, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
+		leads = append(leads, lead{i, conditionSQL(roughAll(p.Where, isCheap)), conditionSQL(word)})
+	}
+	return leads
+}
+
+// Touched returns the indexes of the patterns that may have gained a match in a span, among the records
+// since a time. It parses no body, and so can name too many.
+func (s *Store) Touched(ctx context.Context, patterns []Pattern, since int64, span Span) (touched []int, err error) {
+	if err := s.flush(ctx); err != nil || len(patterns) == 0 || s.sole.quietSince(span.From) {
+		return nil, err
+	}
+	sql := "SELECT DISTINCT " + patternSQL(leadsOf(patterns), func(l lead) string { return l.word }) +
+		s.rows(append([]string{span.sql()}, timeSQL(since, query.Forever)...)) + " ORDER BY pattern"
+	err = s.read(ctx, statement{operation: "arrivals", lane: s.lanes.watch, sql: sql}, func(rows driver.Rows) error {
+		var i int64
+		err := rows.Scan(&i)
+		touched = append(touched, int(i))
+		return err
+	})
+	return touched, err
+}
+
 // fewCandidates is how many a lead can name, so that the bodies of all the others are not read again.
 const fewCandidates = 500
 
 // findLeads leaves out the patterns that no record can fit. That is most of them, and ClickHouse takes
 // longer to analyse them all in full than to find it out.
 func (s *Store) findLeads(ctx context.Context, q *query.Query, patterns []Pattern) (found []lead, err error) {
-	var all []lead
-	for i, p := range patterns {
-		word := roughAll(p.Where, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
-		all = append(all, lead{i, conditionSQL(roughAll(p.Where, isCheap)), conditionSQL(word)})
-	}
+	all := leadsOf(patterns)
 	if len(all) == 0 {
 		return nil, nil
 	}

@@ -20,8 +20,9 @@ const (
 	journalBatch = 512 << 10
 	// flushInterval is the longest that records stay in the journal.
 	flushInterval = 10 * time.Second
-	// readerPause is how long nobody must have read before the journal is used, so that readers rarely wait for it.
-	readerPause = 2 * time.Second
+	// readerPause is how long nobody must have read before the journal is used, so that busy readers do not
+	// wait for it. It is longer than the pause between the polls of watches, and shorter than that between those of alerts.
+	readerPause = 500 * time.Millisecond
 	// journalRoom is the free disk below which a flush might fail, and with it every read.
 	journalRoom = 256 << 20
 )

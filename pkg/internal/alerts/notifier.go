@@ -49,7 +49,7 @@ type Config struct {
 type Notifier struct {
 	Config
 	horizon time.Time
-	// sent is when the last round succeeded, and position what had arrived when it began.
+	// sent is when all was last sent, and position what had arrived when the last round began.
 	sent     time.Time
 	position int64
 	failing  bool
@@ -93,25 +93,22 @@ func (n *Notifier) Run(ctx context.Context) {
 	}
 }
 
+// round sends all that is firing if that is due, and else only that of the rules which new records touch.
 func (n *Notifier) round(ctx context.Context) error {
 	current := n.Rules()
 	position, err := n.Store.Position(ctx)
 	if err != nil {
 		return err
 	}
-	if !n.failing && time.Since(n.sent) < resend {
-		q := query.All()
-		q.Since, q.Where = n.horizon.UnixMicro(), []query.Condition{store.Candidates(findings.Patterns(current))}
-		arrivals, err := n.Store.Arrivals(ctx, []*query.Query{q}, store.Span{From: n.position, To: position}, 1)
-		if n.position = position; err != nil || len(arrivals) == 0 {
+	span := store.Span{From: n.position, To: position}
+	if n.position = position; !n.failing && time.Since(n.sent) < resend {
+		touched, err := findings.Touched(ctx, n.Store, current, n.horizon, span)
+		if err != nil || len(touched) == 0 {
 			return err
 		}
+		return n.send(ctx, touched)
 	}
-	alerts, err := n.firing(ctx, current)
-	if err == nil {
-		err = n.post(ctx, alerts)
-	}
-	if err != nil {
+	if err := n.send(ctx, current); err != nil {
 		return err
 	}
 	now := time.Now()
@@ -121,8 +118,16 @@ func (n *Notifier) round(ctx context.Context) error {
 	if n.horizon = n.horizon.Add(2 * min(now.Sub(n.sent), 2*resend)); now.Sub(n.horizon) < window {
 		n.horizon = now.Add(-window)
 	}
-	n.sent, n.position = now, position
+	n.sent = now
 	return n.save()
+}
+
+func (n *Notifier) send(ctx context.Context, some []rules.Rule) error {
+	alerts, err := n.firing(ctx, some)
+	if err != nil {
+		return err
+	}
+	return n.post(ctx, alerts)
 }
 
 func (n *Notifier) firing(ctx context.Context, current []rules.Rule) (alerts []alert, err error) {

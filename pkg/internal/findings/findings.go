@@ -18,8 +18,8 @@ import (
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
-// Patterns returns what the store is to look for, for each rule.
-func Patterns(all []rules.Rule) []store.Pattern {
+// patternsOf returns what the store is to look for, for each rule.
+func patternsOf(all []rules.Rule) []store.Pattern {
 	patterns := make([]store.Pattern, len(all))
 	for i, r := range all {
 		patterns[i] = store.Pattern{Where: r.Where, Rank: slices.Index(rules.Severities, r.Severity)}
@@ -30,11 +30,20 @@ func Patterns(all []rules.Rule) []store.Pattern {
 	return patterns
 }
 
+// Touched returns the rules whose findings since a time may have changed by what arrived in a span.
+func Touched(ctx context.Context, source *store.Store, all []rules.Rule, since time.Time, span store.Span) (touched []rules.Rule, err error) {
+	indexes, err := source.Touched(ctx, patternsOf(all), since.UnixMicro(), span)
+	for _, i := range indexes {
+		touched = append(touched, all[i])
+	}
+	return touched, err
+}
+
 // Find returns the first findings among the records of a query, and whether there are more. Dry runs
 // that succeeded do not count, nor does the stage RequestReceived, which has no outcome.
 func Find(ctx context.Context, source *store.Store, all []rules.Rule, q query.Query, limit int) (found []auditsv1.AuditFinding, more bool, err error) {
 	q.Where = append(slices.Clip(q.Where), query.Not{Condition: query.FieldNamed("stage").Is("RequestReceived")}, history.NotDryRun())
-	patterns := Patterns(all)
+	patterns := patternsOf(all)
 	matches, err := source.Matches(ctx, &q, patterns, limit+1)
 	if err != nil {
 		return nil, false, err
