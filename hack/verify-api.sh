@@ -5,7 +5,7 @@ source "$(dirname "$0")/lib.sh"
 cd "$ROOT"
 
 # The commits whose Go API is promised. Add each release.
-releases=(8f9e2a8ce8bf576296aa36353f71db332fea5015)
+releases=(8f9e2a8ce8bf576296aa36353f71db332fea5015 a808cd293122175e885692e1793149ab56e638da)
 
 module=kubeaudits.io/kube-audits
 apidiff=$(build_release golang.org/x/exp/cmd/apidiff v0.0.0-20261211212107-2c960c75c82f)

@@ -14,7 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/ingest"
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

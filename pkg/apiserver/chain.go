@@ -10,7 +10,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
-	"kubeaudits.io/kube-audits/pkg/internal/views"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/pagedapi"
 	"kubeaudits.io/kube-audits/pkg/registry"
 )

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"kubeaudits.io/kube-audits/pkg/ingest"
-	"kubeaudits.io/kube-audits/pkg/internal/once"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/once"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

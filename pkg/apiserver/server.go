@@ -18,7 +18,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/console"
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
-	"kubeaudits.io/kube-audits/pkg/internal/views"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/registry"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"

@@ -18,7 +18,7 @@ import (
 	clientcmdapi "k8s.io/client-go/tools/clientcmd/api"
 	certutil "k8s.io/client-go/util/cert"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 )
 
 const (

@@ -13,7 +13,7 @@ import (
 	"k8s.io/client-go/rest"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

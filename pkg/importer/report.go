@@ -16,8 +16,8 @@ import (
 	"golang.org/x/term"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 

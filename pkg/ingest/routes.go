@@ -10,7 +10,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 )
 
 // route is the contract with one kind of sender. All else is the same for every sender.

@@ -14,7 +14,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 	"kubeaudits.io/kube-audits/pkg/record"
 )

@@ -7,7 +7,7 @@ import (
 	"fmt"
 	"io"
 
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 )
 
 // Event is one audit event, or the reason why a record gave none.

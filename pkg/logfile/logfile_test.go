@@ -34,7 +34,7 @@ func read(t testing.TB, file string) (records []record.Record, problems []string
 	return records, problems
 }
 
-// The formats are tested in pkg/internal/formats.
+// The formats are tested in pkg/internal/intake/formats.
 func TestRead(t *testing.T) {
 	const fields = `"auditID":"a","user":{},"requestReceivedTimestamp":"2026-01-02T03:04:05Z"}`
 	for _, test := range []struct{ name, file, want string }{

@@ -5,8 +5,8 @@ import (
 	"k8s.io/cli-runtime/pkg/printers"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 type changes struct {

@@ -21,7 +21,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	typed "kubeaudits.io/kube-audits/pkg/generated/clientset/versioned/typed/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/history"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 )
 
 const rbacGroup = " rbac.authorization.k8s.io/"

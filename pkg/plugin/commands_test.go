@@ -20,7 +20,7 @@ import (
 	"k8s.io/cli-runtime/pkg/genericiooptions"
 
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
 // bench runs commands against a standalone server. Tests keep apart by their clusters.

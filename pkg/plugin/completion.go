@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"kubeaudits.io/kube-audits/pkg/internal/roles"
+	"kubeaudits.io/kube-audits/pkg/internal/client/roles"
 	"kubeaudits.io/kube-audits/pkg/printable"
 	"kubeaudits.io/kube-audits/pkg/query"
 )

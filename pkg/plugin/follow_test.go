@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 func TestFollowSurvivesARestart(t *testing.T) {

@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"kubeaudits.io/kube-audits/pkg/internal/history"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
 const defaultHistoryLimit = 200

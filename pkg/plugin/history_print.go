@@ -7,8 +7,8 @@ import (
 
 	"k8s.io/cli-runtime/pkg/printers"
 
-	"kubeaudits.io/kube-audits/pkg/internal/history"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 

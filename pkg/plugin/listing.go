@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"kubeaudits.io/kube-audits/pkg/internal/render"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 // The limits of a list that has neither --since nor --limit.

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/cli-runtime/pkg/genericiooptions"
 
-	"kubeaudits.io/kube-audits/pkg/internal/mcpserver"
+	"kubeaudits.io/kube-audits/pkg/internal/client/mcpserver"
 )
 
 func newMCPCommand(env *environment) *cobra.Command {

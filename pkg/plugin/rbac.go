@@ -10,8 +10,8 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/api/validate/content"
 
-	"kubeaudits.io/kube-audits/pkg/internal/render"
-	"kubeaudits.io/kube-audits/pkg/internal/roles"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/roles"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 

@@ -14,7 +14,7 @@ import (
 	"k8s.io/client-go/discovery"
 	"k8s.io/client-go/kubernetes/scheme"
 
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 

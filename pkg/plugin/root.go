@@ -11,7 +11,7 @@ import (
 	"k8s.io/cli-runtime/pkg/genericiooptions"
 
 	"kubeaudits.io/kube-audits/pkg/generated/clientset/versioned"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 	"kubeaudits.io/kube-audits/pkg/printable"
 	"kubeaudits.io/kube-audits/pkg/version"
 )

@@ -3,7 +3,7 @@ package plugin
 import (
 	"github.com/spf13/cobra"
 
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 type search struct {

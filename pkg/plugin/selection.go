@@ -12,8 +12,8 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/apimachinery/pkg/fields"
 
-	"kubeaudits.io/kube-audits/pkg/internal/roles"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/roles"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 

@@ -9,7 +9,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/history"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"

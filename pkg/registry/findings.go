@@ -15,10 +15,10 @@ import (
 	"k8s.io/apiserver/pkg/warning"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/findings"
-	"kubeaudits.io/kube-audits/pkg/internal/history"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
-	"kubeaudits.io/kube-audits/pkg/internal/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"kubeaudits.io/kube-audits/pkg/internal/history"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

@@ -14,9 +14,9 @@ import (
 	"k8s.io/apiserver/pkg/warning"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/reload"
-	"kubeaudits.io/kube-audits/pkg/internal/rules"
-	"kubeaudits.io/kube-audits/pkg/internal/views"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"

@@ -13,7 +13,7 @@ import (
 
 	"k8s.io/klog/v2"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 )
 
 // Identity tells a store from every other. It is the same for all servers of the store, and after a restore.

@@ -11,7 +11,7 @@ import (
 	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

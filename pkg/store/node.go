@@ -13,7 +13,7 @@ import (
 	"github.com/ClickHouse/clickhouse-go/v2"
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 )
 
 // cancelGrace is how long the driver has to tell ClickHouse that a statement is cancelled, before its

@@ -26,7 +26,7 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 )
 
 // Store is a connection to ClickHouse that outlasts its outages. It is safe for concurrent use.

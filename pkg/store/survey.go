@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 )
 
 // nodeState is what a node said when it was last asked.

@@ -10,8 +10,8 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/engine/enginetest"
-	"kubeaudits.io/kube-audits/pkg/internal/findings"
-	"kubeaudits.io/kube-audits/pkg/internal/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -46,7 +46,7 @@ func TestNewRecordsTouchTheRulesThatTheyMayRaise(t *testing.T) {
 		return names
 	}
 
-	incident, err := os.ReadFile("../../../artifacts/sample-incident.jsonl.gz")
+	incident, err := os.ReadFile("../../../../artifacts/sample-incident.jsonl.gz")
 	must(t, err)
 	touched := touchedBy(incident)
 	found, _, err := findings.Find(t.Context(), source, all, *query.All(), query.MaxGroups)

@@ -114,7 +114,7 @@ func TestEveryShapeGivesTheSameRecords(t *testing.T) {
 }
 
 func TestSampleLogAsYAML(t *testing.T) {
-	lines := string(must(os.ReadFile("../../../artifacts/sample-audit.jsonl")))
+	lines := string(must(os.ReadFile("../../../../artifacts/sample-audit.jsonl")))
 	want, _ := read(t, lines)
 	got, problems := read(t, asYAML(`{"items":[`+strings.ReplaceAll(strings.TrimSpace(lines), "\n", ",")+"]}"))
 	if diff := cmp.Diff(names(want), names(got)); diff != "" || len(problems) > 0 || len(got) == 0 {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
 // topic is a kind of edit that has words of its own.

@@ -19,9 +19,9 @@ import (
 	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
 
-	"kubeaudits.io/kube-audits/pkg/internal/disk"
-	"kubeaudits.io/kube-audits/pkg/internal/findings"
-	"kubeaudits.io/kube-audits/pkg/internal/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

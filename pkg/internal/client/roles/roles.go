@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 // Request says whose roles to write, and from which records.

@@ -11,7 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"go.opentelemetry.io/collector/pdata/plog"
 
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 )
 
@@ -118,7 +118,7 @@ func FuzzProtobuf(f *testing.F) {
 
 // BenchmarkPlainLines compares finding the events of a log with only cutting it into records.
 func BenchmarkPlainLines(b *testing.B) {
-	lines := bytes.Repeat(must(os.ReadFile("../../../artifacts/sample-audit.jsonl")), 100)
+	lines := bytes.Repeat(must(os.ReadFile("../../../../artifacts/sample-audit.jsonl")), 100)
 	yield, stream := func(formats.Event) bool { return true }, jsonscan.NewStream(nil)
 	for name, read := range map[string]func(io.Reader){
 		"post": func(r io.Reader) { formats.ReadJSON(r, 0, yield) },

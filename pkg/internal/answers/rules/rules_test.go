@@ -31,7 +31,7 @@ func TestBadFiles(t *testing.T) {
 }
 
 func TestTheManualListsEveryRule(t *testing.T) {
-	manual, err := os.ReadFile("../../../docs/findings.md")
+	manual, err := os.ReadFile("../../../../docs/findings.md")
 	if err != nil {
 		t.Fatal(err)
 	}

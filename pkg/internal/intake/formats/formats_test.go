@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding"
 	"sigs.k8s.io/yaml"
 
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"github.com/klauspost/compress/zstd"
 
-	"kubeaudits.io/kube-audits/pkg/internal/formats"
+	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 )
 
 func TestProblems(t *testing.T) {

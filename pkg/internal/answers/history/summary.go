@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
 // mostListed is how many keys, fields or subjects a summary names.

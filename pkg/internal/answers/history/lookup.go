@@ -9,7 +9,7 @@ import (
 	"time"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/trail"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 // ObjectID tells objects of one name apart.

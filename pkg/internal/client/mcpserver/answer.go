@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode"
 
-	"kubeaudits.io/kube-audits/pkg/internal/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
 // The bounds of an answer. The lengths are in characters.

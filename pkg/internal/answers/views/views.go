@@ -14,7 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
