@@ -33,7 +33,7 @@ verify: ## Formatting, lint, types, generated code, go.mod and the promised Go A
 	hack/verify-codegen.sh
 	hack/verify-console.sh
 	hack/verify-api.sh
-	for module in . hack/tools hack/hostcluster hack/collector; do go -C $$module mod tidy -diff || exit 1; done
+	for module in . hack/tools hack/collector; do go -C $$module mod tidy -diff || exit 1; done
 
 generate: ## Regenerate deepcopy, OpenAPI and the clientset
 	hack/update-codegen.sh

@@ -19,12 +19,10 @@ ALERTMANAGER=${ALERTMANAGER:-$(command -v prometheus-alertmanager || command -v 
 [[ -n $ALERTMANAGER ]] || install_package prometheus-alertmanager ALERTMANAGER
 export CHROMIUM=${CHROMIUM:-$(command -v chromium)} ALERTMANAGER=${ALERTMANAGER:-$(command -v prometheus-alertmanager)}
 
-# etcd, the control plane and kubectl take about a quarter of an hour to build, the first time.
-HOST_CLUSTER_BIN=$(build_module hostcluster "$ROOT/hack/hostcluster" ./...)
-export HOST_CLUSTER_BIN
-COLLECTOR_BIN=$(build_module collector "$ROOT/hack/collector" ./...)
-export COLLECTOR_BIN
-HELM=$(build_helm)
-export HELM
+HOST_CLUSTER_BIN=$(find_kubernetes)
+HELM=$(find_helm)
+WEED=$(from_conda_forge WEED weed seaweedfs=4.18)
+export HOST_CLUSTER_BIN HELM WEED
 cd "$ROOT"
-go test -tags e2e -count 1 -timeout 20m ./hack/e2e/... "$@"
+# The time includes hack/collector.sh, which the one test that needs the Collector calls.
+go test -tags e2e -count 1 -timeout 45m ./hack/e2e "$@"

@@ -3,6 +3,6 @@
 set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 
-linter=$(build_release github.com/golangci/golangci-lint/v2/cmd/golangci-lint v2.15.0)
+linter=$(from_conda_forge GOLANGCI_LINT golangci-lint golangci-lint=2.12.2)
 cd "$ROOT"
 "$linter" run --allow-serial-runners "${@:-./...}"

@@ -4,7 +4,7 @@
 set -euo pipefail
 source "$(dirname "$0")/lib.sh"
 
-kubectl=$(build_module hostcluster "$ROOT/hack/hostcluster" ./...)/kubectl
+kubectl=$(find_kubernetes)/kubectl
 work=$(mktemp -d)
 server=
 stop_server() {

@@ -20,11 +20,8 @@ import (
 
 // startCollector runs the OpenTelemetry Collector with the configuration of artifacts/, as the docs say to.
 func startCollector(t testing.TB, logs, state, clusterName string) *process {
-	tools := os.Getenv("COLLECTOR_BIN")
-	if tools == "" {
-		t.Fatal("COLLECTOR_BIN is not set; run these tests with make e2e")
-	}
-	command := exec.Command(filepath.Join(tools, "otelcol"), "--feature-gates=stanza.synchronousLogEmitter",
+	program := strings.TrimSpace(mustOutput(t, exec.Command(filepath.Join(root, "hack", "collector.sh"))))
+	command := exec.Command(program, "--feature-gates=stanza.synchronousLogEmitter",
 		"--config", filepath.Join(root, "artifacts", "collector-audit-log.yaml"))
 	command.Env = append(os.Environ(), "AUDIT_LOGS="+logs, "COLLECTOR_STATE="+state,
 		"KUBE_AUDITS_URL=https://"+cluster.address+"/ingest/"+clusterName, "KUBE_AUDITS_TOKEN="+tokenOf(testSenderToken),
