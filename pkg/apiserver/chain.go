@@ -10,6 +10,8 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/pagedapi"
 	"kubeaudits.io/kube-audits/pkg/registry"
@@ -25,7 +27,7 @@ func handlerChain(backend registry.Backend, policy views.Policy, receiver http.H
 			if strings.HasPrefix(r.URL.Path, receipt.PathPrefix) {
 				receiver.ServeHTTP(w, r)
 			} else {
-				readers.ServeHTTP(w, r)
+				readers.ServeHTTP(w, r.WithContext(actors.WithTable(r.Context(), rules.Actors(backend.Rules.Current()))))
 			}
 		})
 	}

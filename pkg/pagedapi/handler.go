@@ -16,6 +16,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -47,7 +48,7 @@ func WithPages(next http.Handler, source *store.Store, hostCluster string) http.
 			next.ServeHTTP(w, r)
 			return
 		}
-		q, err := parse(info, r.URL.Query())
+		q, err := parse(info, r.URL.Query(), actors.From(r.Context()))
 		if err != nil {
 			apierror.Write(w, apierrors.NewBadRequest(err.Error()))
 			return
@@ -72,7 +73,7 @@ func listsRecords(info *request.RequestInfo) bool {
 }
 
 // parse keeps the selectors, because the host may have authorized the request by them.
-func parse(info *request.RequestInfo, parameters url.Values) (*query.Query, error) {
+func parse(info *request.RequestInfo, parameters url.Values, who *actors.Table) (*query.Query, error) {
 	if info.Verb == "watch" {
 		return nil, errors.New("watch cannot be combined with pageno")
 	}
@@ -91,6 +92,6 @@ func parse(info *request.RequestInfo, parameters url.Values) (*query.Query, erro
 	}
 	return query.Parse(query.Request{
 		Kind: query.Paged, Fields: fieldSelector, Labels: labelSelector, Parameters: parameters,
-		Namespaced: info.Resource == auditsv1.ResourceNamespaceAudits, Namespace: info.Namespace, Now: time.Now(),
+		Namespaced: info.Resource == auditsv1.ResourceNamespaceAudits, Namespace: info.Namespace, Now: time.Now(), Actors: who.Select,
 	})
 }

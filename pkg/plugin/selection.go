@@ -115,6 +115,7 @@ type selection struct {
 	scope
 	values                  map[string]*[]string
 	resources, accounts     []string
+	actors                  []string
 	filters, fields, labels []string
 	failed, succeeded       bool
 }
@@ -133,6 +134,7 @@ func (s *selection) addFlags(command *cobra.Command, env *environment) {
 	}
 	flags.StringArrayVar(&s.accounts, "serviceaccount", nil, "Requests of this service account, as `NAMESPACE/NAME`")
 	flags.StringSliceVar(&s.resources, "resource", nil, "Requests to one of these `types`, such as deploy,Secret,pods/exec")
+	flags.StringSliceVar(&s.actors, "actor", nil, "Requests of these `kinds` of actors: person, workload or platform")
 	flags.BoolVar(&s.failed, "failed", false, "Only requests that failed")
 	flags.BoolVar(&s.succeeded, "succeeded", false, "Only requests that succeeded")
 	flags.StringArrayVar(&s.filters, "filter", nil, "Only records for which this CEL `expression` is true")
@@ -140,6 +142,7 @@ func (s *selection) addFlags(command *cobra.Command, env *environment) {
 	flags.StringArrayVarP(&s.labels, "selector", "l", nil, "A `selector` on the labels of records, such as 'verb notin (get,list)'")
 	command.MarkFlagsMutuallyExclusive("failed", "succeeded")
 	complete(command, "resource", env.completeField("objectRef.resource"))
+	complete(command, "actor", cobra.FixedCompletions(actorKinds, cobra.ShellCompDirectiveNoFileComp))
 	complete(command, "serviceaccount", env.completeServiceAccounts)
 }
 
@@ -167,7 +170,11 @@ func (s *selection) open(ctx context.Context, env *environment) (*inquiry, error
 		}
 		in.Question = in.WhereAny(sel.field, values)
 	}
-	in.Terms = append(in.Terms, s.fields...)
+	ofActors, err := actorTerms(s.actors)
+	if err != nil {
+		return nil, err
+	}
+	in.Terms = slices.Concat(in.Terms, ofActors, s.fields)
 	return in, checkFieldSelector(strings.Join(s.fields, ","))
 }
 

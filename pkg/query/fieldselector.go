@@ -15,6 +15,7 @@ import (
 const (
 	nameKey      = "metadata.name"
 	namespaceKey = "metadata.namespace"
+	actorKey     = "actor"
 	byTime       = "time"
 
 	// MaxGroups is the most groups, or findings, that a list can be asked for.
@@ -74,6 +75,16 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 		if keys = append(keys, ruleKeys...); slices.Contains(ruleKeys, term.Field) {
 			p.ruleTerm(term.Field, term.Value, negated)
 			return nil
+		}
+	}
+
+	if p.Actors != nil {
+		if keys = append(keys, actorKey); term.Field == actorKey {
+			condition, err := p.Actors(term.Value)
+			if negated {
+				condition = Not{Condition: condition}
+			}
+			return p.require(condition, err)
 		}
 	}
 

@@ -38,6 +38,8 @@ type Request struct {
 	Namespace string
 	// Now is what ages such as since=1h are counted from.
 	Now time.Time
+	// Actors returns the condition of a value of the selector "actor". If it is nil, there is no such selector.
+	Actors func(value string) (Condition, error)
 }
 
 // parser builds a query and collects all that is wrong with the request.

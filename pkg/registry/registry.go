@@ -14,6 +14,7 @@ import (
 	"k8s.io/apiserver/pkg/warning"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
@@ -90,7 +91,7 @@ func (r *resource) Destroy()                {}
 func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
 	q, err := query.Parse(query.Request{
 		Kind: kind, Fields: options.FieldSelector, Labels: options.LabelSelector, Parameters: parametersFrom(ctx),
-		Namespaced: r.namespaced, Namespace: request.NamespaceValue(ctx), Now: now,
+		Namespaced: r.namespaced, Namespace: request.NamespaceValue(ctx), Now: now, Actors: actors.From(ctx).Select,
 	})
 	if err != nil {
 		return nil, apierrors.NewBadRequest(err.Error())

@@ -17,6 +17,7 @@ import (
 	utilruntime "k8s.io/apimachinery/pkg/util/runtime"
 	"k8s.io/apimachinery/pkg/util/validation"
 
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -43,6 +44,8 @@ type Rule struct {
 
 	// Where is the filter, and then the negation of each exception.
 	Where []query.Condition `yaml:"-"`
+	// Actors is the table of the file that the rule was loaded with.
+	Actors *actors.Table `yaml:"-"`
 }
 
 // Threshold is how many matches one user must have within a time, over all objects.
@@ -61,9 +64,10 @@ type exception struct {
 }
 
 type file struct {
-	Rules      []Rule      `yaml:"rules"`
-	Exceptions []exception `yaml:"exceptions"`
-	Disabled   []string    `yaml:"disabled"`
+	Rules      []Rule         `yaml:"rules"`
+	Exceptions []exception    `yaml:"exceptions"`
+	Disabled   []string       `yaml:"disabled"`
+	Actors     []actors.Entry `yaml:"actors"`
 }
 
 //go:embed builtin.yaml
@@ -84,6 +88,13 @@ func Load(data []byte) ([]Rule, error) {
 	}
 	all := slices.DeleteFunc(slices.Clone(builtin().Rules), func(r Rule) bool { return Has(own.Rules, r.Name) })
 	all = append(all, own.Rules...)
+	table, err := actors.New(own.Actors)
+	if err != nil {
+		return nil, err
+	}
+	for i := range all {
+		all[i].Actors = table
+	}
 	var errs []error
 	for _, name := range own.Disabled {
 		if !Has(all, name) {
@@ -104,6 +115,14 @@ func Load(data []byte) ([]Rule, error) {
 		return nil, errors.Join(errs...)
 	}
 	return slices.DeleteFunc(all, func(r Rule) bool { return slices.Contains(own.Disabled, r.Name) }), nil
+}
+
+// Actors returns the table of the file that rules were loaded with.
+func Actors(loaded []Rule) *actors.Table {
+	if len(loaded) == 0 {
+		return nil
+	}
+	return loaded[0].Actors
 }
 
 // Has reports whether one of the rules has the name.

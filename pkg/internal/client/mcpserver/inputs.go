@@ -46,7 +46,8 @@ type Selection struct {
 	Scope
 	Bound
 	User     string   `json:"user,omitempty" jsonschema:"Exact user name"`
-	People   bool     `json:"people,omitempty" jsonschema:"Only users whose names do not start with system:"`
+	People   bool     `json:"people,omitempty" jsonschema:"The same as the actor person"`
+	Actor    string   `json:"actor,omitempty" jsonschema:"Only requests of a person, a workload (a service account) or the platform (Kubernetes, nodes, a provider)"`
 	Verbs    []string `json:"verbs,omitempty" jsonschema:"Any of these verbs, such as create or delete"`
 	Resource string   `json:"resource,omitempty" jsonschema:"Resource type, such as deploy, secrets or pods/exec"`
 	Name     string   `json:"name,omitempty" jsonschema:"Exact name of the object"`
@@ -58,7 +59,8 @@ type Selection struct {
 func (s Selection) command() (commandLine, int) {
 	c := s.line()
 	c.flag("user", s.User)
-	c.option("scope=user", s.People)
+	c.option("actor=person", s.People)
+	c.flag("actor", s.Actor)
 	c.flag("verb", s.Verbs...)
 	c.flag("resource", s.Resource)
 	c.flag("name", s.Name)
