@@ -19,10 +19,10 @@ import (
 
 // handlerChain sends posts of events to the receiver, which has credentials of its own, and all else
 // through the host's authentication and authorization. So senders cannot read, nor readers send.
-func handlerChain(backend registry.Backend, policy views.Policy, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
+func (s *Server) handlerChain(backend registry.Backend, policy views.Policy, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
 	return func(api http.Handler, config *genericapiserver.Config) http.Handler {
 		authorized := withParameters(policy.WithGrants(pagedapi.WithPages(api, backend.Store, backend.HostCluster)))
-		readers := pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config))
+		readers := s.host.withRefusalUntilConnected(pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config)))
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if strings.HasPrefix(r.URL.Path, receipt.PathPrefix) {
 				receiver.ServeHTTP(w, r)

@@ -30,6 +30,8 @@ type Server struct {
 	options *Options
 	generic *genericapiserver.GenericAPIServer
 	cleanup closers
+	// host is nil for a standalone server.
+	host *host
 }
 
 // New checks the options, takes the data folder and the port, and opens the store. A program that may
@@ -109,7 +111,7 @@ func (s *Server) build(ctx context.Context) error {
 	s.cleanup.goUntilClosed(backend.Hub.Run)
 	s.cleanup.goUntilClosed(func(ctx context.Context) { recallClusters(ctx, records) })
 
-	config.BuildHandlerChainFunc = handlerChain(backend, policy, receiver)
+	config.BuildHandlerChainFunc = s.handlerChain(backend, policy, receiver)
 	if s.generic, err = config.Complete(nil).New("kube-audits", genericapiserver.NewEmptyDelegate()); err != nil {
 		return err
 	}
@@ -166,7 +168,8 @@ func (s *Server) listen(config *genericapiserver.Config) error {
 // admit sets up who may read. It returns the token of a standalone server's admin, who may also send.
 func (s *Server) admit(config *genericapiserver.Config) (adminToken string, err error) {
 	if !s.options.standalone {
-		return "", delegateToHost(s.options, config)
+		s.host, err = delegateToHost(s.options, config)
+		return "", err
 	}
 	adminToken = s.adminToken()
 	admitOnlyAdmin(adminToken, config)
