@@ -60,7 +60,7 @@ cp ../clone/docs/examples/deletions/main.go .
 # The sample log is older than the example's one day.
 sed -i s/since=24h/since=2000-01-01/ main.go
 go mod init example.com/deletions
-go mod edit -replace kubeaudits.io/kube-audits=../clone
+go mod edit -require kubeaudits.io/kube-audits@v0.0.0 -replace kubeaudits.io/kube-audits=../clone
 go mod tidy
 expect 'packaged: ' go run .
 if go list -deps . | grep -E 'ClickHouse|k8s.io/apiserver'; then
