@@ -42,7 +42,7 @@ rules:
       - {group: "", resources: [nodes/status, pods/status]}
 
   # Which keys of a Secret changed. kube-audits masks the values, but kube-apiserver does not:
-  # IF YOU ALSO USE --audit-log-path, THAT FILE HOLDS THEM IN THE CLEAR. Make this level Metadata then.
+  # IF YOU ALSO USE --audit-log-path, THAT FILE HOLDS THEM IN THE CLEAR. Use audit-policy-file.yaml then.
   - level: RequestResponse
     verbs: [create, update, patch, delete]
     resources:

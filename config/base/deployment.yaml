@@ -17,8 +17,7 @@ spec:
         app.kubernetes.io/name: kube-audits
     spec:
       serviceAccountName: kube-audits
-      # While the pod is away, events are at risk and no namespace can be deleted.
-      priorityClassName: system-cluster-critical
+      priorityClassName: kube-audits
       terminationGracePeriodSeconds: 75
       enableServiceLinks: false
       nodeSelector:

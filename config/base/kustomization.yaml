@@ -11,6 +11,7 @@ resources:
   - namespace.yaml
   - delegation.yaml
   - flowschema.yaml
+  - priority.yaml
   - roles.yaml
   - volume.yaml
   - deployment.yaml

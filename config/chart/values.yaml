@@ -10,7 +10,20 @@ clusterName: global
 #   prod-apiserver: [prod]
 senders: {}
 # In place of those, your Secret, whose key "tokens" has a line token,name,cluster[,cluster...] for each sender.
+# The agent needs its token also as the key CLUSTERNAME-apiserver.token.
 existingSendersSecret: ""
+
+# Sends the audit log that this cluster's kube-apiserver writes, from a pod on each control plane node. Unlike the
+# webhook, it loses nothing in an outage. The pod runs as root without capabilities, and mounts two folders of its node.
+agent:
+  # kube-apiserver's --audit-log-path as the node has it, such as /var/log/kubernetes/audit/audit.log. Empty is off.
+  logFile: ""
+  # Where on the node it remembers how far it has sent.
+  stateDir: /var/lib/kube-audits-agent
+  # By default the nodes with the label node-role.kubernetes.io/control-plane.
+  nodeSelector: {}
+  # By default 20m and 64Mi, with a limit of 128Mi.
+  resources: {}
 
 # Google service accounts whose Pub/Sub pushes are taken, each with its clusters, and the audiences of their tokens.
 pubsub:
@@ -33,7 +46,7 @@ tls:
 
 service:
   type: ClusterIP
-  # kube-apiserver's webhook names the Service by its IP, so it helps to fix one.
+  # kube-apiserver's webhook names the Service by its IP, which lasts as long as the namespace. This fixes it for good.
   clusterIP: ""
   annotations: {}
 
@@ -96,5 +109,8 @@ nodeSelector:
   # That of your image.
   kubernetes.io/arch: amd64
 tolerations: []
+# By default the chart's own class, kube-audits, which is evicted last and preempts no other pod.
+# system-cluster-critical does preempt, but GKE allows it only with a quota.
+priorityClassName: ""
 # Further flags of "kube-audits serve".
 extraArgs: []

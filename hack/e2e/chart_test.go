@@ -74,12 +74,15 @@ views: [{namespace: shop, select: ["cluster=prod"]}]
 aggregateToAdmin: false
 resources: {limits: {memory: 8Gi}}
 tolerations: [{key: a, operator: Exists}]
+agent: {logFile: /var/log/kubernetes/audit.log, stateDir: /opt/state, nodeSelector: {a: b}, resources: {limits: {memory: 99Mi}}}
+priorityClassName: system-cluster-critical
 extraArgs: [--query-timeout=1m]`)
 	must(t, err)
 	all := toJSON(t, objects)
 	wantTexts(t, all, "--cluster-name=host.example", "--ingest-pubsub-account=push@example.com=a,b", "--routine-retention=14d", "--retention-size=40Gi",
-		"--alertmanager-url=http://alertmanager:9093", "my-alertmanager", "--query-timeout=1m", "my-senders", "my-tls", `"caBundle":"UEVN"`, "nodeport-service", "8Gi")
-	for _, unwanted := range []string{`"kind":"Secret"`, "--ingest-client-ca-file", "aggregate-to-admin"} {
+		"--alertmanager-url=http://alertmanager:9093", "my-alertmanager", "--query-timeout=1m", "my-senders", "my-tls", `"caBundle":"UEVN"`, "nodeport-service", "8Gi",
+		"/host/var/log/kubernetes/audit.log", "/opt/state", "99Mi", "host.example-apiserver.token", "system-cluster-critical")
+	for _, unwanted := range []string{`"kind":"Secret"`, `"kind":"PriorityClass"`, "--ingest-client-ca-file", "aggregate-to-admin"} {
 		if strings.Contains(all, unwanted) {
 			t.Errorf("the chart has %s", unwanted)
 		}
@@ -96,6 +99,7 @@ extraArgs: [--query-timeout=1m]`)
 func TestTheChartNamesBadValues(t *testing.T) {
 	for values, want := range map[string]string{
 		"retension: {all: 1d}":        "retension",
+		"agent: {logFile: audit.log}": "/agent/logFile",
 		"retention: {routine: 14}":    "/retention/routine",
 		"senders: {a: ['prod,test']}": "/senders/a/0",
 		"views: [{namespace: a, select: [cluster=prod,objectRef.namespace=a]}]": "/views/0/select/1",

@@ -51,7 +51,7 @@ func TestALifeWithHelm(t *testing.T) {
 	must(t, err)
 	left := r.Admin.Kubectl(t, "get", "-A", "-l", "app.kubernetes.io/name=kube-audits", "-o", "jsonpath={range .items[*]}{.kind}/{.metadata.name}{.metadata.deletionTimestamp} {end}",
 		"apiservices,deployments,services,configmaps,clusterroles,clusterrolebindings,rolebindings,flowschemas,pvc,secrets")
-	if want := "PersistentVolumeClaim/kube-audits Secret/kube-audits-ca Secret/kube-audits-senders "; left != want {
+	if want := "Service/kube-audits PersistentVolumeClaim/kube-audits Secret/kube-audits-ca Secret/kube-audits-senders "; left != want {
 		t.Errorf("uninstalling left %q, not %q", left, want)
 	}
 

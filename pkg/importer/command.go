@@ -12,6 +12,7 @@ import (
 func NewCommand() *cobra.Command {
 	var options Options
 	var kubeconfig string
+	var following *following
 	command := &cobra.Command{
 		Use:   "import --kubeconfig FILE [--cluster NAME] PATH...",
 		Short: "Send audit log files to a kube-audits server",
@@ -23,7 +24,8 @@ written by kube-apiserver, EKS, AKS, GKE, OpenShift, a log store, a collector or
 plainly no audit event is skipped. A broken record is reported with its file and line, the rest is imported,
 and the exit status is 1.`,
 		Example: `  kube-audits import --kubeconfig data/kubeconfig --cluster prod /var/log/kubernetes/audit/
-  ssh node-1 cat audit.log.gz | kube-audits import --kubeconfig webhook.kubeconfig -`,
+  ssh node-1 cat audit.log.gz | kube-audits import --kubeconfig webhook.kubeconfig -
+  kube-audits import --kubeconfig webhook.kubeconfig --follow /var/log/kubernetes/audit/audit.log`,
 		Args: func(_ *cobra.Command, paths []string) error {
 			if len(paths) == 0 {
 				return errors.New("name at least one file or folder, or - for standard input")
@@ -49,11 +51,17 @@ and the exit status is 1.`,
 				return fmt.Errorf("reading --kubeconfig %s: %w", kubeconfig, err)
 			}
 			options.Paths, options.Stdin, options.Log = paths, command.InOrStdin(), command.ErrOrStderr()
+			if wanted, err := following.wanted(command.Flags()); err != nil {
+				return err
+			} else if wanted {
+				return following.run(command.Context(), options)
+			}
 			_, err = Run(command.Context(), options)
 			return err
 		},
 	}
 	flags := command.Flags()
+	following = addFollowFlags(flags)
 	flags.StringVar(&kubeconfig, "kubeconfig", "", "The server and credentials: the audit webhook's kubeconfig, or that of kube-audits standalone.")
 	flags.StringVar(&options.Cluster, "cluster", "",
 		`The cluster of all events, or - for the one that each event names. Default: the one that an exported record names, else the one in the webhook's URL, else "`+fallbackCluster+`".`)

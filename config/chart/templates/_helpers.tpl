@@ -12,6 +12,14 @@ kube-audits.{{ .Release.Namespace }}.svc
 {{ .Values.tls.existingSecret | default "kube-audits-tls" }}
 {{- end }}
 
+{{- define "kube-audits.sendersSecret" -}}
+{{ .Values.existingSendersSecret | default "kube-audits-senders" }}
+{{- end }}
+
+{{- define "kube-audits.priorityClass" -}}
+{{ .Values.priorityClassName | default "kube-audits" | quote }}
+{{- end }}
+
 {{- define "kube-audits.claim" -}}
 accessModes: [ReadWriteOnce]
 {{- with .Values.storage.className }}

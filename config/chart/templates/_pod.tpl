@@ -3,7 +3,7 @@
 {{- $external := .Values.clickhouse.existingSecret -}}
 {{- $hasFiles := or .Values.findings .Values.views -}}
 serviceAccountName: kube-audits
-priorityClassName: system-cluster-critical
+priorityClassName: {{ include "kube-audits.priorityClass" . }}
 terminationGracePeriodSeconds: 75
 enableServiceLinks: false
 nodeSelector: {{ toJson .Values.nodeSelector }}
@@ -95,7 +95,7 @@ volumes:
   - {name: data, persistentVolumeClaim: {claimName: kube-audits}}
   {{- end }}
   - {name: tls, secret: {secretName: {{ include "kube-audits.tlsSecret" . | quote }}}}
-  - {name: senders, secret: {secretName: {{ .Values.existingSendersSecret | default "kube-audits-senders" | quote }}}}
+  - {name: senders, secret: {secretName: {{ include "kube-audits.sendersSecret" . | quote }}}}
   {{- if $hasFiles }}
   - {name: files, configMap: {name: kube-audits}}
   {{- end }}

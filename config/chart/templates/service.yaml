@@ -1,13 +1,12 @@
 {{- $label := include "kube-audits.label" . -}}
+# Senders know its address, so it outlasts the release.
 apiVersion: v1
 kind: Service
 metadata:
   name: kube-audits
   namespace: {{ quote .Release.Namespace }}
   labels: { {{- $label -}} }
-  {{- with .Values.service.annotations }}
-  annotations: {{ toJson . }}
-  {{- end }}
+  annotations: {{ merge (dict) (.Values.service.annotations | default dict) (dict "helm.sh/resource-policy" "keep") | toJson }}
 spec:
   {{- if ne .Values.service.type "ClusterIP" }}
   type: {{ .Values.service.type }}

@@ -1,0 +1,56 @@
+# The recommended policy for a kube-apiserver that writes a log file. It is audit-policy.yaml without the bodies of
+# Secrets. Passwords that people put into other objects, such as a pod's env, are still in the file.
+apiVersion: audit.k8s.io/v1
+kind: Policy
+# The later stages repeat all that this one says.
+omitStages: [RequestReceived]
+omitManagedFields: true
+rules:
+  # Probes, and the heartbeats of the control plane and of nodes.
+  - level: None
+    verbs: [get]
+    nonResourceURLs: [/healthz, /healthz/*, /livez, /livez/*, /readyz, /readyz/*, /version]
+  - level: None
+    users: [system:apiserver, system:kube-controller-manager, system:kube-scheduler]
+    verbs: [get, update]
+    resources:
+      - {group: coordination.k8s.io, resources: [leases]}
+  - level: None
+    userGroups: [system:nodes]
+    verbs: [get, update]
+    namespaces: [kube-node-lease]
+    resources:
+      - {group: coordination.k8s.io, resources: [leases]}
+
+  # Who searched the trail, and for what. Never the answers, which would copy the trail into itself.
+  - level: Metadata
+    resources:
+      - group: kubeaudits.io
+
+  # Bodies that are credentials, or frequent and of little use afterwards.
+  - level: Metadata
+    resources:
+      - {group: "", resources: [serviceaccounts/token, events, endpoints]}
+      - group: authentication.k8s.io
+      - {group: authorization.k8s.io, resources: [subjectaccessreviews, localsubjectaccessreviews]}
+      - group: coordination.k8s.io
+      - group: discovery.k8s.io
+      - group: events.k8s.io
+  - level: Metadata
+    userGroups: [system:nodes]
+    resources:
+      - {group: "", resources: [nodes/status, pods/status]}
+
+  # kube-apiserver masks nothing, so a file must not get the bodies of Secrets.
+  - level: Metadata
+    resources:
+      - {group: "", resources: [secrets]}
+
+  # The answer to a patch is the only full copy of the object, which "kubectl audits history" compares.
+  - level: RequestResponse
+    verbs: [create, update, patch, delete]
+  # Its answer lists every object, without a bound.
+  - level: Request
+    verbs: [deletecollection]
+
+  - level: Metadata
