@@ -8,8 +8,8 @@ rules:
     resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings]
-    verbs: [list]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-checks, namespace-audit-checks]
+    verbs: [get, list]
 ---
 # With a RoleBinding, the host cluster's records of that namespace. Records show bodies, names and
 # addresses that those with edit or view cannot otherwise see, so only admin includes it.
@@ -24,8 +24,8 @@ rules:
     resources: [namespace-audits, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audit-summaries, namespace-audit-findings]
-    verbs: [list]
+    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-checks]
+    verbs: [get, list]
 ---
 # The console's static files. It reads records with its user's own rights.
 apiVersion: rbac.authorization.k8s.io/v1

@@ -28,6 +28,8 @@ var readRoutes = []string{
 	apiPath + "/audit-changes/some-name",
 	apiPath + "/audit-changes?watch=true&timeoutSeconds=1",
 	apiPath + "/audit-findings",
+	apiPath + "/audit-checks",
+	apiPath + "/namespaces/kube-system/namespace-audit-checks",
 	apiPath + "/namespace-audit-changes",
 	apiPath + "/namespace-audit-findings",
 	apiPath + "/namespaces/kube-system/namespace-audit-changes",

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/http"
 	"path/filepath"
+	"time"
 
 	"github.com/spf13/pflag"
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -13,6 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/ingest"
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -20,13 +22,14 @@ import (
 type receivingOptions struct {
 	tokenFile, clientCAFile string
 	spoolLimit              resource.QuantityValue
+	gapThreshold            time.Duration
 
 	pubSubIssuer                    string
 	pubSubAudiences, pubSubAccounts []string
 }
 
 func newReceivingOptions() receivingOptions {
-	return receivingOptions{spoolLimit: resource.QuantityValue{Quantity: resource.MustParse("1Gi")}}
+	return receivingOptions{spoolLimit: resource.QuantityValue{Quantity: resource.MustParse("1Gi")}, gapThreshold: gaps.DefaultThreshold}
 }
 
 func (o *receivingOptions) addFlags(flags *pflag.FlagSet) {
@@ -40,12 +43,16 @@ func (o *receivingOptions) addFlags(flags *pflag.FlagSet) {
 		"An audience that the tokens of Pub/Sub may name. Unless a subscription sets one, it is the URL that it pushes to. May be repeated.")
 	flags.StringVar(&o.pubSubIssuer, "ingest-pubsub-issuer", "https://accounts.google.com",
 		"The OIDC issuer of the tokens of Pub/Sub. Its keys are fetched when the first token arrives.")
+	flags.DurationVar(&o.gapThreshold, "gap-threshold", o.gapThreshold, "The shortest silence of a live cluster that answers call a gap. Raise it for senders that deliver later than that.")
 	flags.Var(&o.spoolLimit, "spool-limit", "Most that is kept on disk while ClickHouse is away. Beyond it events are refused.")
 }
 
 func (o *receivingOptions) validate() error {
 	if o.spoolLimit.Value() < 0 {
 		return errors.New("--spool-limit must not be negative")
+	}
+	if o.gapThreshold < gaps.MinThreshold {
+		return fmt.Errorf("--gap-threshold must be at least %s", gaps.MinThreshold)
 	}
 	if (len(o.pubSubAccounts) == 0) != (len(o.pubSubAudiences) == 0) {
 		return errors.New("--ingest-pubsub-account and --ingest-pubsub-audience need each other")
@@ -80,7 +87,7 @@ func (s *Server) prepareReceiver(config *genericapiserver.Config, adminToken str
 }
 
 func (s *Server) startReceiver(config ingest.Config, destination ingest.Store) http.Handler {
-	config.Store = destination
+	config.Store, config.Gaps = destination, s.gaps
 	receiver := ingest.NewReceiver(config)
 	s.cleanup.goUntilClosed(receiver.Run)
 	return receiver

@@ -18,6 +18,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/console"
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/registry"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -32,6 +33,7 @@ type Server struct {
 	cleanup closers
 	// host is nil for a standalone server.
 	host *host
+	gaps *gaps.Tracker
 }
 
 // New checks the options, takes the data folder and the port, and opens the store. A program that may
@@ -104,6 +106,8 @@ func (s *Server) build(ctx context.Context) error {
 	}
 
 	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName, Rules: rules}
+	backend.Checks = s.newChecks()
+	s.startGaps(records)
 	if err := s.startAlerts(backend); err != nil {
 		return err
 	}

@@ -20,6 +20,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -37,6 +38,8 @@ type Config struct {
 	Spool   *spool.Spool
 	Decoder *record.Decoder
 	Senders *Senders
+	// Gaps, if set, is told the times of what was received.
+	Gaps *gaps.Tracker
 }
 
 // Receiver is the handler of receipt.PathPrefix. It answers only while Run runs.

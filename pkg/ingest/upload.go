@@ -14,6 +14,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 	"kubeaudits.io/kube-audits/pkg/record"
@@ -52,7 +53,10 @@ type upload struct {
 }
 
 // tally counts the accepted events of one cluster.
-type tally struct{ accepted, redacted int }
+type tally struct {
+	accepted, redacted int
+	heard              gaps.Heard
+}
 
 // read submits every event of the body that can be read. It returns an error if there may have been more.
 func (u *upload) read(r *http.Request, content io.Reader) error {
@@ -133,6 +137,7 @@ func (u *upload) accept(ctx context.Context, r *record.Record) error {
 	}
 	u.receipt.Accepted++
 	t.accepted++
+	t.heard.Add(r)
 	if strings.Contains(string(r.Annotations), `"`+auditsv1.AnnotationRedacted+`"`) {
 		t.redacted++
 	}
@@ -206,5 +211,7 @@ func (u *upload) report() {
 		receivedMetric.WithLabelValues(cluster).Add(float64(t.accepted))
 		redactedMetric.WithLabelValues(cluster).Add(float64(t.redacted))
 		NoteLastEvent(cluster, time.Now())
+		// Only an import refuses the spool.
+		u.receiver.config.Gaps.Note(cluster, &t.heard, !u.maySpool)
 	}
 }

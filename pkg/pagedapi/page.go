@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -34,6 +35,7 @@ func servePage(ctx context.Context, w http.ResponseWriter, source *store.Store, 
 		apierror.Write(w, err)
 		return
 	}
+	gaps.Warn(ctx, q, p.total == 0)
 	apierror.StartJSON(w, http.StatusOK)
 	if err := p.write(ctx, bufio.NewWriterSize(w, 64<<10), q.Size); err != nil {
 		// The 200 is sent. Only a broken connection keeps a part of the page from passing for all of it.

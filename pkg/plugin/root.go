@@ -88,7 +88,7 @@ and of its view, which a tenant may do. The namespace in the kubeconfig is never
 	complete(root, "namespace", env.completeNamespaces)
 	complete(root, "context", env.completeContexts)
 	root.AddCommand(questions(env)...)
-	root.AddCommand(newConsoleCommand(env), newMCPCommand(env), newVersionCommand(env))
+	root.AddCommand(newConsoleCommand(env), newDoctorCommand(env), newMCPCommand(env), newVersionCommand(env))
 	return root
 }
 

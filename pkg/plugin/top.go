@@ -224,5 +224,9 @@ func largest(items []auditsv1.AuditSummary) (count int64) {
 // bar rounds both parts up, so that a single failure among millions still shows.
 func bar(g auditsv1.Group, most int64) string {
 	cells := func(count int64) int { return int((count*barWidth + most - 1) / most) }
-	return cmp.Or(strings.Repeat("█", cells(g.Count-g.Failures))+strings.Repeat("░", cells(g.Failures)), blank)
+	text := strings.Repeat("█", cells(g.Count-g.Failures)) + strings.Repeat("░", cells(g.Failures))
+	if g.GapSeconds > 0 {
+		text = strings.TrimSpace(text + " (gap of " + duration.HumanDuration(time.Duration(g.GapSeconds)*time.Second) + ")")
+	}
+	return cmp.Or(text, blank)
 }

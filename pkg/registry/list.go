@@ -14,6 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
@@ -47,6 +48,7 @@ func (r *records[T]) List(ctx context.Context, options *metainternalversion.List
 		reached.Since = at.Last.Time
 	}
 	r.warnOfDropped(ctx, &reached)
+	gaps.Warn(ctx, &reached, len(page.items) == 0)
 	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Position)}
 	switch {
 	case page.more && at.Left == 0:

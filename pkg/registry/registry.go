@@ -15,6 +15,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
@@ -29,6 +30,8 @@ type Backend struct {
 	Hub   *tail.Hub
 	// HostCluster names the cluster whose namespaces the namespaced resources stand for.
 	HostCluster string
+	// Checks are those of the server's parts. It may be nil.
+	Checks *checks.Server
 	// Rules are those of findings. If it is nil, they are the built-in ones.
 	Rules *reload.File[[]rules.Rule]
 }
@@ -43,7 +46,10 @@ func Storage(backend Backend) map[string]rest.Storage {
 		all[kind.plural] = &records[auditsv1.AuditChange]{resource: resource{kind.names, backend}, kind: kind}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditSummaryList]{auditSummaries, namespaceAuditSummaries} {
-		all[kind.plural] = &reports[auditsv1.AuditSummaryList]{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = withListed(&reports[auditsv1.AuditSummaryList]{resource: resource{kind.names, backend}, kind: kind})
+	}
+	for _, names := range []names{auditChecks, namespaceAuditChecks} {
+		all[names.plural] = &checkLists{resource{names, backend}}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
 		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: resource{kind.names, backend}, kind: kind}

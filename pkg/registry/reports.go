@@ -5,12 +5,14 @@ import (
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apiserver/pkg/registry/rest"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -43,7 +45,9 @@ func (r *reports[L]) List(ctx context.Context, options *metainternalversion.List
 		return nil, apierror.From(err)
 	}
 	r.warnOfDropped(ctx, q)
-	return r.kind.list(list), nil
+	answer := r.kind.list(list)
+	gaps.Warn(ctx, q, meta.LenList(answer) == 0 || q.ByTime)
+	return answer, nil
 }
 
 func (r *reports[L]) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {

@@ -13,6 +13,7 @@ import (
 	"k8s.io/apiserver/pkg/warning"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -30,6 +31,7 @@ func summarize(ctx context.Context, backend Backend, q *query.Query, now time.Ti
 	if q.ByTime {
 		which = "newest"
 		groups, cut, err = histogram(ctx, backend.Store, q, now, limit)
+		markGaps(groups, gaps.In(ctx, q))
 	} else {
 		groups, cut, err = ranking(ctx, backend.Store, q, limit)
 	}
@@ -44,6 +46,13 @@ func summarize(ctx context.Context, backend Backend, q *query.Query, now time.Ti
 		name := fmt.Sprintf("%.8x", sha256.Sum256(fmt.Appendf(nil, "%q", group.Values)))
 		return auditsv1.AuditSummary{ObjectMeta: metav1.ObjectMeta{Name: name, Namespace: request.NamespaceValue(ctx)}, Group: group}
 	})}, nil
+}
+
+func markGaps(buckets []auditsv1.Group, known []gaps.Gap) {
+	for i, bucket := range buckets {
+		start, _ := time.Parse(time.RFC3339, bucket.Value) // The histogram wrote it.
+		buckets[i].GapSeconds = gaps.Seconds(known, start, start.Add(time.Duration(bucket.IntervalSeconds)*time.Second))
+	}
 }
 
 func ranking(ctx context.Context, source *store.Store, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {

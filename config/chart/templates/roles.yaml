@@ -8,8 +8,8 @@ rules:
     resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings]
-    verbs: [list]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-checks, namespace-audit-checks]
+    verbs: [get, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -25,8 +25,8 @@ rules:
     resources: [namespace-audits, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audit-summaries, namespace-audit-findings]
-    verbs: [list]
+    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-checks]
+    verbs: [get, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -85,11 +85,14 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		version.Info{}.OpenAPIModelName():                       schema_k8sio_apimachinery_pkg_version_Info(ref),
 		auditsv1.AuditChange{}.OpenAPIModelName():               schema_pkg_apis_audits_v1_AuditChange(ref),
 		auditsv1.AuditChangeList{}.OpenAPIModelName():           schema_pkg_apis_audits_v1_AuditChangeList(ref),
+		auditsv1.AuditCheck{}.OpenAPIModelName():                schema_pkg_apis_audits_v1_AuditCheck(ref),
+		auditsv1.AuditCheckList{}.OpenAPIModelName():            schema_pkg_apis_audits_v1_AuditCheckList(ref),
 		auditsv1.AuditFinding{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditFinding(ref),
 		auditsv1.AuditFindingList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditFindingList(ref),
 		auditsv1.AuditSummary{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditSummary(ref),
 		auditsv1.AuditSummaryList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditSummaryList(ref),
 		auditsv1.Change{}.OpenAPIModelName():                    schema_pkg_apis_audits_v1_Change(ref),
+		auditsv1.Check{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Check(ref),
 		auditsv1.Console{}.OpenAPIModelName():                   schema_pkg_apis_audits_v1_Console(ref),
 		auditsv1.Event{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Event(ref),
 		auditsv1.Finding{}.OpenAPIModelName():                   schema_pkg_apis_audits_v1_Finding(ref),
@@ -99,6 +102,8 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		auditsv1.NamespaceAudit{}.OpenAPIModelName():            schema_pkg_apis_audits_v1_NamespaceAudit(ref),
 		auditsv1.NamespaceAuditChange{}.OpenAPIModelName():      schema_pkg_apis_audits_v1_NamespaceAuditChange(ref),
 		auditsv1.NamespaceAuditChangeList{}.OpenAPIModelName():  schema_pkg_apis_audits_v1_NamespaceAuditChangeList(ref),
+		auditsv1.NamespaceAuditCheck{}.OpenAPIModelName():       schema_pkg_apis_audits_v1_NamespaceAuditCheck(ref),
+		auditsv1.NamespaceAuditCheckList{}.OpenAPIModelName():   schema_pkg_apis_audits_v1_NamespaceAuditCheckList(ref),
 		auditsv1.NamespaceAuditFinding{}.OpenAPIModelName():     schema_pkg_apis_audits_v1_NamespaceAuditFinding(ref),
 		auditsv1.NamespaceAuditFindingList{}.OpenAPIModelName(): schema_pkg_apis_audits_v1_NamespaceAuditFindingList(ref),
 		auditsv1.NamespaceAuditList{}.OpenAPIModelName():        schema_pkg_apis_audits_v1_NamespaceAuditList(ref),
@@ -3427,6 +3432,116 @@ func schema_pkg_apis_audits_v1_AuditChangeList(ref common.ReferenceCallback) com
 	}
 }
 
+func schema_pkg_apis_audits_v1_AuditCheck(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditCheck says whether one part of the installation works, such as the disk, or the sending of one cluster. \"kubectl audits doctor\" shows them.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata. The name is the subject of the check, such as spool or gaps.prod.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"status": {
+						SchemaProps: spec.SchemaProps{
+							Description: "ok, warning or failed.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"message": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What was found.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"fix": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What to do about it, unless the status is ok.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+				},
+				Required: []string{"status", "message"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_AuditCheckList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditCheckList has all checks, as the replica that answers sees them. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The checks.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.AuditCheck{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.AuditCheck{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_AuditFinding(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -3712,6 +3827,13 @@ func schema_pkg_apis_audits_v1_AuditSummary(ref common.ReferenceCallback) common
 							Format:      "int64",
 						},
 					},
+					"gapSeconds": {
+						SchemaProps: spec.SchemaProps{
+							Description: "For how many seconds of the bucket the trail of a selected cluster has a gap, when grouped by time. The count then lacks whatever happened in those seconds.",
+							Type:        []string{"integer"},
+							Format:      "int64",
+						},
+					},
 				},
 				Required: []string{"value", "values", "count", "failures"},
 			},
@@ -3881,6 +4003,43 @@ func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenA
 		},
 		Dependencies: []string{
 			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_Check(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "Check is the outcome of a check.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"status": {
+						SchemaProps: spec.SchemaProps{
+							Description: "ok, warning or failed.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"message": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What was found.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"fix": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What to do about it, unless the status is ok.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+				},
+				Required: []string{"status", "message"},
+			},
+		},
 	}
 }
 
@@ -4268,6 +4427,13 @@ func schema_pkg_apis_audits_v1_Group(ref common.ReferenceCallback) common.OpenAP
 					"intervalSeconds": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The width of the bucket in seconds, when grouped by time.",
+							Type:        []string{"integer"},
+							Format:      "int64",
+						},
+					},
+					"gapSeconds": {
+						SchemaProps: spec.SchemaProps{
+							Description: "For how many seconds of the bucket the trail of a selected cluster has a gap, when grouped by time. The count then lacks whatever happened in those seconds.",
 							Type:        []string{"integer"},
 							Format:      "int64",
 						},
@@ -4882,6 +5048,116 @@ func schema_pkg_apis_audits_v1_NamespaceAuditChangeList(ref common.ReferenceCall
 	}
 }
 
+func schema_pkg_apis_audits_v1_NamespaceAuditCheck(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditCheck says whether the trail of this namespace is arriving, and is whole.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata. The name is the subject of the check.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"status": {
+						SchemaProps: spec.SchemaProps{
+							Description: "ok, warning or failed.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"message": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What was found.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"fix": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What to do about it, unless the status is ok.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+				},
+				Required: []string{"status", "message"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_NamespaceAuditCheckList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditCheckList has all checks of a namespace. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The checks.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.NamespaceAuditCheck{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.NamespaceAuditCheck{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_NamespaceAuditFinding(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -5213,6 +5489,13 @@ func schema_pkg_apis_audits_v1_NamespaceAuditSummary(ref common.ReferenceCallbac
 					"intervalSeconds": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The width of the bucket in seconds, when grouped by time.",
+							Type:        []string{"integer"},
+							Format:      "int64",
+						},
+					},
+					"gapSeconds": {
+						SchemaProps: spec.SchemaProps{
+							Description: "For how many seconds of the bucket the trail of a selected cluster has a gap, when grouped by time. The count then lacks whatever happened in those seconds.",
 							Type:        []string{"integer"},
 							Format:      "int64",
 						},

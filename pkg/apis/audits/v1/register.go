@@ -61,6 +61,8 @@ func addKnownTypes(scheme *runtime.Scheme) error {
 		&NamespaceAuditChange{}, &NamespaceAuditChangeList{},
 		&AuditFinding{}, &AuditFindingList{},
 		&NamespaceAuditFinding{}, &NamespaceAuditFindingList{},
+		&AuditCheck{}, &AuditCheckList{},
+		&NamespaceAuditCheck{}, &NamespaceAuditCheckList{},
 		&Console{},
 	)
 	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)

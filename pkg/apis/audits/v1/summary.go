@@ -87,4 +87,8 @@ type Group struct {
 	// The width of the bucket in seconds, when grouped by time.
 	// +optional
 	IntervalSeconds int64 `json:"intervalSeconds,omitempty"`
+	// For how many seconds of the bucket the trail of a selected cluster has a gap, when grouped by time.
+	// The count then lacks whatever happened in those seconds.
+	// +optional
+	GapSeconds int64 `json:"gapSeconds,omitempty"`
 }

@@ -16,6 +16,16 @@ func (in AuditChangeList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditCheck) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditCheck"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditCheckList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditCheckList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in AuditFinding) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.AuditFinding"
 }
@@ -38,6 +48,11 @@ func (in AuditSummaryList) OpenAPIModelName() string {
 // OpenAPIModelName returns the OpenAPI model name for this type.
 func (in Change) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.Change"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Check) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Check"
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
@@ -83,6 +98,16 @@ func (in NamespaceAuditChange) OpenAPIModelName() string {
 // OpenAPIModelName returns the OpenAPI model name for this type.
 func (in NamespaceAuditChangeList) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.NamespaceAuditChangeList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditCheck) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditCheck"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditCheckList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditCheckList"
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.

@@ -27,6 +27,10 @@ func (c *AuditsV1Client) AuditChanges() AuditChangeInterface {
 	return newAuditChanges(c)
 }
 
+func (c *AuditsV1Client) AuditChecks() AuditCheckInterface {
+	return newAuditChecks(c)
+}
+
 func (c *AuditsV1Client) AuditFindings() AuditFindingInterface {
 	return newAuditFindings(c)
 }
@@ -45,6 +49,10 @@ func (c *AuditsV1Client) NamespaceAudits(namespace string) NamespaceAuditInterfa
 
 func (c *AuditsV1Client) NamespaceAuditChanges(namespace string) NamespaceAuditChangeInterface {
 	return newNamespaceAuditChanges(c, namespace)
+}
+
+func (c *AuditsV1Client) NamespaceAuditChecks(namespace string) NamespaceAuditCheckInterface {
+	return newNamespaceAuditChecks(c, namespace)
 }
 
 func (c *AuditsV1Client) NamespaceAuditFindings(namespace string) NamespaceAuditFindingInterface {

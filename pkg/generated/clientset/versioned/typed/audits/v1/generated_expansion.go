@@ -4,6 +4,8 @@ package v1
 
 type AuditChangeExpansion interface{}
 
+type AuditCheckExpansion interface{}
+
 type AuditFindingExpansion interface{}
 
 type AuditSummaryExpansion interface{}
@@ -13,6 +15,8 @@ type KubernetesAuditExpansion interface{}
 type NamespaceAuditExpansion interface{}
 
 type NamespaceAuditChangeExpansion interface{}
+
+type NamespaceAuditCheckExpansion interface{}
 
 type NamespaceAuditFindingExpansion interface{}
 

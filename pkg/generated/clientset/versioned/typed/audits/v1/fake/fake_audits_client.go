@@ -16,6 +16,10 @@ func (c *FakeAuditsV1) AuditChanges() v1.AuditChangeInterface {
 	return newFakeAuditChanges(c)
 }
 
+func (c *FakeAuditsV1) AuditChecks() v1.AuditCheckInterface {
+	return newFakeAuditChecks(c)
+}
+
 func (c *FakeAuditsV1) AuditFindings() v1.AuditFindingInterface {
 	return newFakeAuditFindings(c)
 }
@@ -34,6 +38,10 @@ func (c *FakeAuditsV1) NamespaceAudits(namespace string) v1.NamespaceAuditInterf
 
 func (c *FakeAuditsV1) NamespaceAuditChanges(namespace string) v1.NamespaceAuditChangeInterface {
 	return newFakeNamespaceAuditChanges(c, namespace)
+}
+
+func (c *FakeAuditsV1) NamespaceAuditChecks(namespace string) v1.NamespaceAuditCheckInterface {
+	return newFakeNamespaceAuditChecks(c, namespace)
 }
 
 func (c *FakeAuditsV1) NamespaceAuditFindings(namespace string) v1.NamespaceAuditFindingInterface {
