@@ -2,6 +2,7 @@ package apiserver
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -15,6 +16,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/ingest"
 	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -64,10 +66,22 @@ func lockDataDir(dir string, cleanup *closers) error {
 	return nil
 }
 
+// startRoom is the free disk that the server and the embedded ClickHouse need to start.
+const startRoom = 2 << 20
+
+// reserve is for the embedded ClickHouse, which shares its disk with the journal and the spool.
+func (o *Options) reserve() disk.Reserve {
+	if !o.clickHouse.embedded() {
+		return ""
+	}
+	return disk.Reserve(filepath.Join(o.dataDir, "reserve"))
+}
+
 func (o *Options) storeConfig() store.Config {
 	config := o.clickHouse.Config()
 	config.ManualMigration, config.Retention = !o.clickHouse.autoMigrate, o.retention
 	config.RoutineRetention, config.RetentionSize = o.routineRetention, o.retentionSize.Value()
+	config.ReserveFile = string(o.reserve())
 	config.QueryTimeout, config.QueryMemory = o.timeout, o.queryMemory.Value()
 	return config
 }
@@ -90,11 +104,12 @@ func openStore(ctx context.Context, o *Options, config store.Config, cleanup *cl
 		return nil, err
 	}
 	cleanup.add(func() { _ = records.Close() })
-	cleanup.goUntilClosed(func(ctx context.Context) { observeDataDir(ctx, o.dataDir) })
+	cleanup.goUntilClosed(func(ctx context.Context) { tendDataDir(ctx, o.dataDir, o.reserve()) })
 	return records, nil
 }
 
-func observeDataDir(ctx context.Context, dir string) {
+// tendDataDir measures its disk, and fills the reserve when there is room.
+func tendDataDir(ctx context.Context, dir string, reserve disk.Reserve) {
 	var guard disk.Guard
 	wait.UntilWithContext(ctx, func(ctx context.Context) {
 		err := guard.Do(ctx, func() error {
@@ -102,10 +117,10 @@ func observeDataDir(ctx context.Context, dir string) {
 			if err == nil {
 				space.Observe("spool")
 			}
-			return err
+			return errors.Join(err, reserve.Fill())
 		})
 		if err != nil && ctx.Err() == nil {
-			klog.ErrorS(err, "Could not measure the free space of the data folder")
+			klog.ErrorS(err, "Could not measure or reserve space in the data folder")
 		}
 	}, 10*time.Second)
 }
@@ -116,7 +131,7 @@ func recallClusters(ctx context.Context, records *store.Store) {
 	_ = wait.PollUntilContextCancel(ctx, time.Minute, true, func(ctx context.Context) (bool, error) {
 		q, now := query.All(), time.Now()
 		q.Since, q.Until, q.By = now.Add(-24*time.Hour).UnixMicro(), now.UnixMicro(), []*query.Field{query.Cluster}
-		groups, err := records.Groups(ctx, q, query.MaxGroups)
+		groups, err := (*storage.Storage)(records).Own("metrics").Groups(ctx, q, query.MaxGroups)
 		for _, group := range groups {
 			ingest.NoteLastEvent(group.Values[0], time.UnixMicro(group.Last))
 		}

@@ -78,7 +78,7 @@ func (s *Server) prepareReceiver(config *genericapiserver.Config, adminToken str
 		}
 		senders.Authority = authority
 	}
-	receiver := ingest.Config{Decoder: decoder}
+	receiver := ingest.Config{Decoder: decoder, ReserveFile: string(s.options.reserve())}
 	var err error
 	if receiver.Senders, err = ingest.NewSenders(senders); err == nil {
 		receiver.Spool, err = spool.Open(filepath.Join(s.options.dataDir, "spool"), o.spoolLimit.Value())

@@ -22,7 +22,6 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/registry"
 	"kubeaudits.io/kube-audits/pkg/store"
-	"kubeaudits.io/kube-audits/pkg/tail"
 	"kubeaudits.io/kube-audits/pkg/version"
 )
 
@@ -82,6 +81,7 @@ func (s *Server) build(ctx context.Context) error {
 	if err := lockDataDir(o.dataDir, &s.cleanup); err != nil {
 		return err
 	}
+	o.reserve().MakeRoom(startRoom)
 	scheme := newScheme()
 	config := newConfig(o, scheme)
 	if err := s.listen(config); err != nil {
@@ -105,14 +105,13 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 
-	backend := registry.Backend{Store: records, Hub: tail.NewHub(records), HostCluster: o.clusterName, Rules: rules}
+	backend := registry.Backend{Store: records, HostCluster: o.clusterName, Rules: rules}
 	backend.Checks = s.newChecks()
 	s.startGaps(records)
 	if err := s.startAlerts(backend); err != nil {
 		return err
 	}
 	receiver := s.startReceiver(receiving, destination)
-	s.cleanup.goUntilClosed(backend.Hub.Run)
 	s.cleanup.goUntilClosed(func(ctx context.Context) { recallClusters(ctx, records) })
 
 	config.BuildHandlerChainFunc = s.handlerChain(backend, policy, receiver)
@@ -130,7 +129,7 @@ func (s *Server) build(ctx context.Context) error {
 
 // newConfig has no health check on ClickHouse: an unavailable APIService blocks the deletion of every
 // namespace in the host cluster. Nor does it have priority and fairness, which the host has applied
-// already; the store has lanes of its own.
+// already; the store has fair queues of its own.
 func newConfig(o *Options, scheme *runtime.Scheme) *genericapiserver.Config {
 	config := genericapiserver.NewConfig(serializer.NewCodecFactory(scheme))
 	config.EffectiveVersion = compatibility.DefaultBuildEffectiveVersion()

@@ -78,7 +78,7 @@ func (s *Server) writeKubeconfig(token string, serving *genericapiserver.SecureS
 		CurrentContext: standaloneName,
 	})
 	if err == nil {
-		err = disk.WriteFile(s.KubeconfigPath(), data)
+		err = disk.UpdateFile(s.KubeconfigPath(), data)
 	}
 	if err != nil {
 		return fmt.Errorf("writing the kubeconfig: %w", err)

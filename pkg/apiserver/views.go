@@ -9,6 +9,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
@@ -48,5 +49,5 @@ func (o *Options) hostNamespaces(records *store.Store) (*views.Namespaces, error
 	if err != nil {
 		return nil, fmt.Errorf("--since-namespace-creation: %w", err)
 	}
-	return views.NewNamespaces(host, records, o.clusterName)
+	return views.NewNamespaces(host, (*storage.Storage)(records), o.clusterName)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -57,18 +58,19 @@ type chunk struct {
 
 // batcher merges all the chunks that came during one insert into the next.
 type batcher struct {
-	store  Store
-	spool  *spool.Spool
-	budget *semaphore.Weighted
-	queue  chan *chunk
+	store   Store
+	spool   *spool.Spool
+	reserve disk.Reserve
+	budget  *semaphore.Weighted
+	queue   chan *chunk
 	// stalling is set while inserts fail slowly. Batches then go straight to the spool, and its drain finds
 	// out when the store is back.
 	stalling  atomic.Bool
 	spoolDisk disk.Guard
 }
 
-func newBatcher(store Store, spool *spool.Spool) *batcher {
-	return &batcher{store: store, spool: spool, budget: semaphore.NewWeighted(budgetBytes), queue: make(chan *chunk, 4096)}
+func newBatcher(store Store, spool *spool.Spool, reserve disk.Reserve) *batcher {
+	return &batcher{store: store, spool: spool, reserve: reserve, budget: semaphore.NewWeighted(budgetBytes), queue: make(chan *chunk, 4096)}
 }
 
 // submit queues the chunk, or refuses it if no room is made soon.
@@ -129,7 +131,7 @@ func (b *batcher) write(ctx context.Context, batch []*chunk) {
 	if insertErr != nil && len(spoolable) > 0 {
 		spooling, cancel := context.WithTimeout(context.WithoutCancel(ctx), spoolPatience)
 		defer cancel()
-		if err := b.spoolDisk.Do(spooling, func() error { return b.spool.Append(spoolable) }); err != nil {
+		if err := b.spoolDisk.Do(spooling, func() error { return b.keep(spoolable) }); err != nil {
 			klog.ErrorS(err, "Refusing events, which can be neither stored nor spooled", "events", len(spoolable))
 			refusal = refuse(insertErr, err)
 			b.stalling.Store(false) // The store is all that is left.
@@ -142,6 +144,13 @@ func (b *batcher) write(ctx context.Context, batch []*chunk) {
 		}
 		close(c.done)
 	}
+}
+
+func (b *batcher) keep(records []*record.Record) error {
+	if b.reserve.Exhausted() {
+		return syscall.ENOSPC
+	}
+	return b.spool.Append(records)
 }
 
 func (b *batcher) insert(ctx context.Context, records []*record.Record) error {

@@ -21,6 +21,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/ingest/receipt"
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -40,6 +41,8 @@ type Config struct {
 	Senders *Senders
 	// Gaps, if set, is told the times of what was received.
 	Gaps *gaps.Tracker
+	// ReserveFile is that of the store, if the spool is on its disk. The spool leaves the last of that disk free.
+	ReserveFile string
 }
 
 // Receiver is the handler of receipt.PathPrefix. It answers only while Run runs.
@@ -56,7 +59,7 @@ type Receiver struct {
 // NewReceiver returns a receiver.
 func NewReceiver(config Config) *Receiver {
 	return &Receiver{
-		config: config, batcher: newBatcher(config.Store, config.Spool),
+		config: config, batcher: newBatcher(config.Store, config.Spool, disk.Reserve(config.ReserveFile)),
 		stopped: make(chan struct{}),
 		reading: make(permits, maxReading), readingSmall: make(permits, maxReading), holdingLarge: make(permits, 1),
 	}

@@ -18,6 +18,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -41,7 +42,7 @@ func WithOwnRoute(next http.Handler) http.Handler {
 }
 
 // WithPages goes after authorization. It answers the lists of records that ask for a numbered page.
-func WithPages(next http.Handler, source *store.Store, hostCluster string) http.Handler {
+func WithPages(next http.Handler, records *store.Store, hostCluster string) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		info, ok := request.RequestInfoFrom(r.Context())
 		if !ok || !listsRecords(info) || !query.WantsPage(r.URL.Query()) {
@@ -53,9 +54,8 @@ func WithPages(next http.Handler, source *store.Store, hostCluster string) http.
 			apierror.Write(w, apierrors.NewBadRequest(err.Error()))
 			return
 		}
-		if info.Resource == auditsv1.ResourceNamespaceAudits {
-			views.Confine(request.WithNamespace(r.Context(), info.Namespace), q, hostCluster)
-		}
+		ctx := request.WithNamespace(r.Context(), info.Namespace)
+		source := views.Reader(ctx, (*storage.Storage)(records), info.Resource == auditsv1.ResourceNamespaceAudits, hostCluster)
 		for _, text := range append(q.Warnings, source.Dropped(q)) {
 			warning.AddWarning(r.Context(), "", text)
 		}

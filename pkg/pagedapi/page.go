@@ -12,9 +12,9 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // chunkBytes is how much of a page is in memory at once. A page has a fixed number of records, of any size.
@@ -22,14 +22,14 @@ const chunkBytes = 8 << 20
 
 // page is an answer that is being read.
 type page struct {
-	source *store.Store
+	source *read.Reader
 	total  int64
 	// chunk is the records to write next, and unread those after them.
 	chunk  []record.Record
-	unread []store.Entry
+	unread []read.Entry
 }
 
-func servePage(ctx context.Context, w http.ResponseWriter, source *store.Store, q *query.Query) {
+func servePage(ctx context.Context, w http.ResponseWriter, source *read.Reader, q *query.Query) {
 	p := &page{source: source}
 	if err := p.open(ctx, q); err != nil {
 		apierror.Write(w, err)
@@ -51,7 +51,7 @@ func (p *page) open(ctx context.Context, q *query.Query) (err error) {
 	}
 	offset := min(q.Page-1, most/q.Size+1) * q.Size
 	if limit := min(q.Size, most-offset); limit > 0 {
-		if p.unread, err = p.source.Find(ctx, q, store.Slice{Offset: offset, Limit: limit}); err != nil {
+		if p.unread, err = p.source.Find(ctx, q, read.Slice{Offset: offset, Limit: limit}); err != nil {
 			return err
 		}
 	}
@@ -74,7 +74,7 @@ func (p *page) open(ctx context.Context, q *query.Query) (err error) {
 }
 
 func (p *page) readChunk(ctx context.Context) (err error) {
-	entries := store.Within(p.unread, chunkBytes)
+	entries := read.Within(p.unread, chunkBytes)
 	p.unread = p.unread[len(entries):]
 	p.chunk, err = p.source.Fetch(ctx, entries)
 	return err

@@ -10,9 +10,9 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // maxDiffBytes bounds an item, whose diff can be far larger than its own record.
@@ -31,14 +31,14 @@ func isDryRun(r *record.Record) bool {
 
 // explainer works out the changes of one page.
 type explainer struct {
-	store   *store.Store
+	store   *read.Reader
 	writes  []*history.Write
 	changes []auditsv1.AuditChange
 }
 
 // explainAll takes up to three statements: two find the earlier writes to all the objects, and one reads
 // them. Only reading tells a dry run, so where one was among them it starts again, with the exact condition.
-func explainAll(ctx context.Context, backend Backend, visible *query.Query, records []auditsv1.KubernetesAudit) ([]auditsv1.AuditChange, error) {
+func explainAll(ctx context.Context, backend source, records []auditsv1.KubernetesAudit) ([]auditsv1.AuditChange, error) {
 	if len(records) == 0 {
 		return []auditsv1.AuditChange{}, nil
 	}
@@ -47,7 +47,7 @@ func explainAll(ctx context.Context, backend Backend, visible *query.Query, reco
 	for i := range records {
 		e.writes, all = append(e.writes, history.NewWrite(&records[i])), append(all, i)
 	}
-	visible.Where = append(visible.Where, history.Writes()...)
+	visible := &query.Query{Until: query.Forever, Where: history.Writes()}
 	again, err := e.explain(ctx, visible, all)
 	if err == nil && len(again) > 0 {
 		visible.Where = append(visible.Where, history.NotDryRun())
@@ -72,7 +72,7 @@ func (e *explainer) explain(ctx context.Context, q *query.Query, which []int) (m
 			break
 		}
 		for j, i := range which[:n] {
-			past := convertAll(pasts[j], func(entry store.Entry) *history.Write { return known[entry.Key.Name()] })
+			past := convertAll(pasts[j], func(entry read.Entry) *history.Write { return known[entry.Key.Name()] })
 			past = slices.DeleteFunc(past, func(w *history.Write) bool { return w == nil }) // Retention has dropped it meanwhile.
 			if slices.ContainsFunc(past, func(w *history.Write) bool { return history.IsDryRun(&w.Event) }) {
 				metDryRun = append(metDryRun, i)
@@ -87,8 +87,8 @@ func (e *explainer) explain(ctx context.Context, q *query.Query, which []int) (m
 }
 
 // read returns the writes of the page and of the entries, by the names of their records.
-func (e *explainer) read(ctx context.Context, entries []store.Entry) (map[string]*history.Write, error) {
-	known, missing := map[string]*history.Write{}, map[record.Key]store.Entry{}
+func (e *explainer) read(ctx context.Context, entries []read.Entry) (map[string]*history.Write, error) {
+	known, missing := map[string]*history.Write{}, map[record.Key]read.Entry{}
 	for _, w := range e.writes {
 		known[w.Name] = w
 	}

@@ -14,8 +14,6 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
-	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 var (
@@ -26,6 +24,7 @@ var (
 // checkLists serves the checks of the installation. A tenant gets only those of the trail.
 type checkLists struct {
 	resource
+	server *checks.Server
 }
 
 var (
@@ -54,12 +53,9 @@ func (r *checkLists) list(items []auditsv1.AuditCheck) runtime.Object {
 
 func (r *checkLists) run(ctx context.Context) (all []auditsv1.AuditCheck) {
 	if !r.namespaced {
-		all = r.Checks.Run(ctx)
+		all = r.server.Run(ctx)
 	}
-	count := func(ctx context.Context, q *query.Query, limit int) ([]store.Group, error) {
-		return r.Store.Groups(ctx, r.confine(ctx, q), limit)
-	}
-	all = append(all, checks.Trail(ctx, count, r.HostCluster)...)
+	all = append(all, checks.Trail(ctx, r.reader(ctx).Groups, r.hostCluster)...)
 	for i := range all {
 		all[i].Namespace = request.NamespaceValue(ctx)
 	}

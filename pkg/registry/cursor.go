@@ -21,8 +21,8 @@ const tokenVersion = 1
 // cursor is a place in a list, and the content of a continue token. It carries no authority: what is
 // selected comes anew from each request, so a made-up token only moves within what its sender may list.
 type cursor struct {
-	// Position is the resourceVersion of the list, which holds what had arrived by then.
-	Position int64
+	// Version is the resourceVersion of the list, which holds what had arrived by then.
+	Version int64
 	// Now pins the ages in the selectors.
 	Now int64
 	// Last is the key of the last record so far.

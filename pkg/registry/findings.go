@@ -18,9 +18,9 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // findingDays is how far a list of findings with no start time looks back.
@@ -28,7 +28,7 @@ const findingDays = 7
 
 var findingLists = report[auditsv1.AuditFindingList]{question: query.Findings, answer: listFindings, columns: findingColumns, cells: findingCells}
 
-func listFindings(ctx context.Context, backend Backend, q *query.Query, now time.Time) (list auditsv1.AuditFindingList, err error) {
+func listFindings(ctx context.Context, backend source, q *query.Query, now time.Time) (list auditsv1.AuditFindingList, err error) {
 	chosen, err := backend.chooseRules(q)
 	if err != nil {
 		return list, apierrors.NewBadRequest(err.Error())
@@ -39,7 +39,9 @@ func listFindings(ctx context.Context, backend Backend, q *query.Query, now time
 		}
 	}
 	limit := cmp.Or(q.Max, defaultMax)
-	items, cut, err := findings.Find(ctx, backend.Store, chosen, *q, limit)
+	confined := *q
+	confined.Where = slices.Concat(backend.Store.Scope().Conditions(), q.Where)
+	items, cut, err := findings.Find(ctx, backend.matcher, chosen, confined, limit)
 	if err == nil {
 		err = backend.warnOfMissingBodies(ctx, *q, chosen)
 	}
@@ -56,7 +58,7 @@ func listFindings(ctx context.Context, backend Backend, q *query.Query, now time
 }
 
 // chooseRules refuses a misspelt rule or severity, which would else look like good news.
-func (b Backend) chooseRules(q *query.Query) (all []rules.Rule, err error) {
+func (b source) chooseRules(q *query.Query) (all []rules.Rule, err error) {
 	if q.DraftRules != "" || b.Rules == nil {
 		if all, err = rules.Load([]byte(q.DraftRules)); err != nil {
 			return nil, fmt.Errorf("parameter rules: %w", err)
@@ -77,10 +79,10 @@ func (b Backend) chooseRules(q *query.Query) (all []rules.Rule, err error) {
 }
 
 // startBeforeNewest passes over records from the future, one of which would else hide all findings.
-func (b Backend) startBeforeNewest(ctx context.Context, q *query.Query, now time.Time) error {
+func (b source) startBeforeNewest(ctx context.Context, q *query.Query, now time.Time) error {
 	past := *q
 	past.Until = min(q.Until, now.UnixMicro())
-	newest, err := b.Store.Find(ctx, &past, store.Slice{Limit: 1})
+	newest, err := b.Store.Find(ctx, &past, read.Slice{Limit: 1})
 	if len(newest) > 0 {
 		start := time.UnixMicro(newest[0].Key.Time).Add(-findingDays * day).Truncate(time.Second)
 		q.Since = max(q.Since, start.UnixMicro())
@@ -90,7 +92,7 @@ func (b Backend) startBeforeNewest(ctx context.Context, q *query.Query, now time
 }
 
 // warnOfMissingBodies tells a cluster that is quiet from one whose log cannot feed the rules.
-func (b Backend) warnOfMissingBodies(ctx context.Context, q query.Query, chosen []rules.Rule) error {
+func (b source) warnOfMissingBodies(ctx context.Context, q query.Query, chosen []rules.Rule) error {
 	blind := len(slices.DeleteFunc(slices.Clone(chosen), func(r rules.Rule) bool { return !r.NeedsBodies() }))
 	if blind == 0 {
 		return nil

@@ -6,14 +6,16 @@ import (
 	"time"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
 	day = 24 * time.Hour
 	// autoBuckets is about the most buckets that a histogram with no interval gets.
 	autoBuckets = 100
+	// futureSlack is how far ahead a cluster's clock may be before its records are left out of a range with no end.
+	futureSlack = 5 * time.Minute
 )
 
 var roundIntervals = []time.Duration{
@@ -22,7 +24,7 @@ var roundIntervals = []time.Duration{
 }
 
 // histogram returns the newest buckets of the query's time range, oldest first, empty ones included.
-func histogram(ctx context.Context, source *store.Store, q *query.Query, now time.Time, limit int) (groups []auditsv1.Group, cut bool, err error) {
+func histogram(ctx context.Context, source *read.Reader, q *query.Query, now time.Time, limit int) (groups []auditsv1.Group, cut bool, err error) {
 	interval := q.Interval
 	if interval == 0 {
 		if interval, err = chooseInterval(ctx, source, q, now, min(limit, autoBuckets)); err != nil {
@@ -30,12 +32,12 @@ func histogram(ctx context.Context, source *store.Store, q *query.Query, now tim
 		}
 	}
 	width := interval.Microseconds()
-	buckets, err := source.Buckets(ctx, q, width, limit+1)
+	buckets, err := source.Buckets(ctx, withoutFuture(q, now), width, limit+1)
 	if err != nil || len(buckets) == 0 && !q.HasStart {
 		return nil, false, err
 	}
-	var records store.Totals
-	filled := map[int64]store.Totals{}
+	var records read.Totals
+	filled := map[int64]read.Totals{}
 	for _, bucket := range buckets {
 		filled[bucket.Start] = bucket.Totals
 		records.First, records.Last = bucket.First, cmp.Or(records.Last, bucket.Last)
@@ -55,9 +57,18 @@ func histogram(ctx context.Context, source *store.Store, q *query.Query, now tim
 	return groups, cut, nil
 }
 
+// withoutFuture keeps one record from a clock that is years ahead from deciding the range and the interval.
+func withoutFuture(q *query.Query, now time.Time) *query.Query {
+	present := *q
+	if q.Until == query.Forever && q.Since <= now.UnixMicro() {
+		present.Until = now.Add(futureSlack).UnixMicro()
+	}
+	return &present
+}
+
 // timeRange returns the first and last microsecond to show. A range with only a start runs until
 // now; an end that is open otherwise is where the records end.
-func timeRange(q *query.Query, now time.Time, records store.Totals) (from, to int64) {
+func timeRange(q *query.Query, now time.Time, records read.Totals) (from, to int64) {
 	from, to = records.First, records.Last
 	if q.HasStart {
 		from, to = q.Since, max(to, now.UnixMicro())
@@ -68,11 +79,11 @@ func timeRange(q *query.Query, now time.Time, records store.Totals) (from, to in
 	return from, to
 }
 
-func chooseInterval(ctx context.Context, source *store.Store, q *query.Query, now time.Time, buckets int) (time.Duration, error) {
-	var records store.Totals
+func chooseInterval(ctx context.Context, source *read.Reader, q *query.Query, now time.Time, buckets int) (time.Duration, error) {
+	var records read.Totals
 	if !q.HasStart {
 		var err error
-		if records, err = source.Total(ctx, q); err != nil {
+		if records, err = source.Total(ctx, withoutFuture(q, now)); err != nil {
 			return 0, err
 		}
 	}

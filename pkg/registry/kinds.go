@@ -33,8 +33,7 @@ type content[T any] struct {
 	narrow func(*query.Query)
 	skip   func(*record.Record) bool
 	exact  func() query.Condition
-	// items may read further records, but only those of visible.
-	items func(ctx context.Context, backend Backend, visible *query.Query, records []auditsv1.KubernetesAudit) ([]T, error)
+	items  func(ctx context.Context, backend source, records []auditsv1.KubernetesAudit) ([]T, error)
 	// bookmark returns an item that has only metadata.
 	bookmark func(metav1.ObjectMeta) T
 }
@@ -42,7 +41,7 @@ type content[T any] struct {
 var wholeRecords = content[auditsv1.KubernetesAudit]{
 	columns: recordColumns, cells: recordCells, pageItems: 5000,
 	narrow: func(*query.Query) {}, skip: func(*record.Record) bool { return false },
-	items: func(_ context.Context, _ Backend, _ *query.Query, records []auditsv1.KubernetesAudit) ([]auditsv1.KubernetesAudit, error) {
+	items: func(_ context.Context, _ source, records []auditsv1.KubernetesAudit) ([]auditsv1.KubernetesAudit, error) {
 		return records, nil
 	},
 	bookmark: func(meta metav1.ObjectMeta) auditsv1.KubernetesAudit {

@@ -15,9 +15,9 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -38,7 +38,7 @@ func (r *records[T]) List(ctx context.Context, options *metainternalversion.List
 			limit = int(min(int64(limit), asked))
 		}
 	}
-	page, err := r.readPage(ctx, q, at, limit)
+	page, err := r.readPage(ctx, r.source(ctx), q, at, limit)
 	if err != nil {
 		return nil, apierror.From(err)
 	}
@@ -49,7 +49,7 @@ func (r *records[T]) List(ctx context.Context, options *metainternalversion.List
 	}
 	r.warnOfDropped(ctx, &reached)
 	gaps.Warn(ctx, &reached, len(page.items) == 0)
-	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Position)}
+	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Version)}
 	switch {
 	case page.more && at.Left == 0:
 		warning.AddWarning(ctx, "", cutWarning(q))
@@ -72,7 +72,7 @@ func (r *records[T]) startList(ctx context.Context, options *metainternalversion
 		}
 		q, err := r.selection(ctx, options, time.UnixMicro(at.Now))
 		if err == nil {
-			_, err = r.Store.PositionFrom(ctx, at.Position)
+			_, err = r.reader(ctx).VersionFrom(ctx, at.Version)
 		}
 		return q, at, err
 	}
@@ -86,11 +86,11 @@ func (r *records[T]) startList(ctx context.Context, options *metainternalversion
 	if err != nil {
 		return nil, nil, err
 	}
-	position, err := r.positionFor(ctx, held)
+	version, err := versionFor(ctx, r.reader(ctx), q, held)
 	if options.ResourceVersionMatch == metav1.ResourceVersionMatchExact {
-		position = held
+		version = held
 	}
-	return q, &cursor{Position: position, Now: now.UnixMicro(), Left: listBound(q), Fingerprint: fingerprint}, err
+	return q, &cursor{Version: version, Now: now.UnixMicro(), Left: listBound(q), Fingerprint: fingerprint}, err
 }
 
 // listBound returns how many records the query's list holds at most.
@@ -115,21 +115,21 @@ type page[T any] struct {
 }
 
 // readPage reads the items after the cursor, and moves it past them.
-func (r *records[T]) readPage(ctx context.Context, q *query.Query, at *cursor, limit int) (p page[T], err error) {
-	slice := store.Slice{Before: at.Last, AsOf: at.Position, Limit: int(min(int64(limit), at.Left))}
-	read, err := r.readBatch(ctx, q, slice)
-	if err == nil && read.more && read.skipped {
+func (r *records[T]) readPage(ctx context.Context, from source, q *query.Query, at *cursor, limit int) (p page[T], err error) {
+	slice := read.Slice{Before: at.Last, AsOf: at.Version, Limit: int(min(int64(limit), at.Left))}
+	got, err := r.readBatch(ctx, from, q, slice)
+	if err == nil && got.more && got.skipped {
 		// The page would be short.
 		exact := *q
 		exact.Where = append(slices.Clip(q.Where), r.kind.exact())
-		read, err = r.readBatch(ctx, &exact, slice)
+		got, err = r.readBatch(ctx, from, &exact, slice)
 	}
 	if err != nil {
 		return p, err
 	}
-	at.Last, at.Left = cmp.Or(read.last, at.Last), at.Left-int64(len(read.audits))
-	p.more = read.more
-	p.items, err = r.items(ctx, read.audits)
+	at.Last, at.Left = cmp.Or(got.last, at.Last), at.Left-int64(len(got.audits))
+	p.more = got.more
+	p.items, err = r.kind.items(ctx, from, got.audits)
 	return p, err
 }
 
@@ -140,19 +140,19 @@ type batch struct {
 	more, skipped bool
 }
 
-func (r *records[T]) readBatch(ctx context.Context, q *query.Query, slice store.Slice) (batch, error) {
+func (r *records[T]) readBatch(ctx context.Context, from source, q *query.Query, slice read.Slice) (batch, error) {
 	limit := slice.Limit
 	slice.Limit++
-	found, err := r.Store.Find(ctx, q, slice)
+	found, err := from.Store.Find(ctx, q, slice)
 	if err != nil {
 		return batch{}, err
 	}
-	entries := store.Within(found[:min(limit, len(found))], pageBytes)
+	entries := read.Within(found[:min(limit, len(found))], pageBytes)
 	b := batch{audits: make([]auditsv1.KubernetesAudit, 0, len(entries)), more: len(found) > len(entries)}
 	if len(entries) > 0 {
 		b.last = entries[len(entries)-1].Key
 	}
-	fetched, err := r.Store.Fetch(ctx, entries)
+	fetched, err := from.Store.Fetch(ctx, entries)
 	for i := range fetched {
 		if r.kind.skip(&fetched[i]) {
 			b.skipped = true

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // recently is how far back the first search for earlier writes goes. The cost of one grows with the
@@ -15,11 +15,11 @@ import (
 const recently = 4 * time.Hour
 
 // findPasts returns for each write the other records of a query that explain it.
-func findPasts(ctx context.Context, source *store.Store, q query.Query, writes []*history.Write) ([][]store.Entry, error) {
-	pasts, complete := make([][]store.Entry, len(writes)), make([]bool, len(writes))
+func findPasts(ctx context.Context, source *read.Reader, q query.Query, writes []*history.Write) ([][]read.Entry, error) {
+	pasts, complete := make([][]read.Entry, len(writes)), make([]bool, len(writes))
 	oldest := slices.Min(convertAll(writes, func(w *history.Write) int64 { return w.RequestReceivedTimestamp.UnixMicro() }))
 	for _, since := range []int64{max(q.Since, oldest-recently.Microseconds()), q.Since} {
-		times := map[store.Object][]int64{}
+		times := map[read.Object][]int64{}
 		for i, w := range writes {
 			for _, o := range objectsOf(w) {
 				if !complete[i] {
@@ -42,7 +42,7 @@ func findPasts(ctx context.Context, source *store.Store, q query.Query, writes [
 }
 
 // outlinesOf picks those that may explain a write, newest first.
-func outlinesOf(w *history.Write, earlier map[store.Object][]store.Outline) (outlines []store.Outline) {
+func outlinesOf(w *history.Write, earlier map[read.Object][]read.Outline) (outlines []read.Outline) {
 	for _, o := range objectsOf(w) {
 		for _, outline := range earlier[o] {
 			if outline.Key.Time < endOf(w) && (o.Name != "" || outline.Verb == "deletecollection") {
@@ -50,7 +50,7 @@ func outlinesOf(w *history.Write, earlier map[store.Object][]store.Outline) (out
 			}
 		}
 	}
-	slices.SortFunc(outlines, func(a, b store.Outline) int { return b.Key.Compare(a.Key) })
+	slices.SortFunc(outlines, func(a, b read.Outline) int { return b.Key.Compare(a.Key) })
 	return outlines
 }
 
@@ -60,9 +60,9 @@ func endOf(w *history.Write) int64 {
 }
 
 // objectsOf returns the targets of the records that may explain a write.
-func objectsOf(w *history.Write) []store.Object {
+func objectsOf(w *history.Write) []read.Object {
 	ref := w.ObjectRef
-	o := store.Object{Cluster: w.Cluster, APIGroup: ref.APIGroup, Resource: ref.Resource, Namespace: ref.Namespace, Name: w.ObjectName()}
+	o := read.Object{Cluster: w.Cluster, APIGroup: ref.APIGroup, Resource: ref.Resource, Namespace: ref.Namespace, Name: w.ObjectName()}
 	other := o
 	switch {
 	case !w.NeedsPast():
@@ -72,16 +72,16 @@ func objectsOf(w *history.Write) []store.Object {
 	case w.Creates():
 		other.Name = "" // An object of the same name may have been deleted with its collection.
 	default:
-		return []store.Object{o}
+		return []read.Object{o}
 	}
-	return []store.Object{o, other}
+	return []read.Object{o, other}
 }
 
 // pastOf goes back through the outlines, which are newest first, to one that settles the object and had
 // ended before the later ones began. Of requests that overlap, only their bodies tell the order.
-func pastOf(w *history.Write, outlines []store.Outline) (past []store.Entry, settled bool) {
+func pastOf(w *history.Write, outlines []read.Outline) (past []read.Entry, settled bool) {
 	began := w.RequestReceivedTimestamp.UnixMicro()
-	var sweeps []store.Entry
+	var sweeps []read.Entry
 	for _, o := range outlines {
 		switch {
 		case o.Key.Name() == w.Name:

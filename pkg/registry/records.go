@@ -16,6 +16,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -47,10 +48,10 @@ func (r *records[T]) selection(ctx context.Context, options *metainternalversion
 
 // Get answers alike for a record that does not exist and one of another namespace.
 func (r *records[T]) Get(ctx context.Context, name string, _ *metav1.GetOptions) (runtime.Object, error) {
-	q := r.confine(ctx, query.All())
+	q := query.All()
 	q.Only(name)
 	r.kind.narrow(q)
-	page, err := r.readPage(ctx, q, &cursor{Left: 1}, 1)
+	page, err := r.readPage(ctx, r.source(ctx), q, &cursor{Left: 1}, 1)
 	if err != nil {
 		return nil, apierror.From(err)
 	}
@@ -60,15 +61,11 @@ func (r *records[T]) Get(ctx context.Context, name string, _ *metav1.GetOptions)
 	return r.kind.object(page.items[0]), nil
 }
 
-func (r *records[T]) items(ctx context.Context, audits []auditsv1.KubernetesAudit) ([]T, error) {
-	return r.kind.items(ctx, r.Backend, r.confine(ctx, query.All()), audits)
-}
-
-func (r *records[T]) audit(ctx context.Context, rec *record.Record, position int64) (auditsv1.KubernetesAudit, error) {
+func (r *records[T]) audit(ctx context.Context, rec *record.Record, version int64) (auditsv1.KubernetesAudit, error) {
 	event, err := rec.Event()
 	item := auditsv1.KubernetesAudit{Event: event, ObjectMeta: metav1.ObjectMeta{
 		Name:              rec.Name(),
-		ResourceVersion:   formatVersion(position),
+		ResourceVersion:   formatVersion(version),
 		CreationTimestamp: metav1.NewTime(rec.Received()),
 		Labels:            query.Labels(rec),
 		Annotations:       views.Annotations(ctx),
@@ -80,8 +77,8 @@ func (r *records[T]) audit(ctx context.Context, rec *record.Record, position int
 	return item, err
 }
 
-func formatVersion(position int64) string {
-	return strconv.FormatInt(position, 10)
+func formatVersion(version int64) string {
+	return strconv.FormatInt(version, 10)
 }
 
 // parseVersion returns 0 for a resourceVersion that asks for no particular one.
@@ -89,17 +86,17 @@ func parseVersion(version string) (int64, error) {
 	if version == "" {
 		return 0, nil
 	}
-	position, err := strconv.ParseUint(version, 10, 64)
+	number, err := strconv.ParseUint(version, 10, 64)
 	if err != nil {
 		return 0, apierrors.NewBadRequest("resourceVersion " + strconv.Quote(version[:min(len(version), 40)]) + " is not a decimal number")
 	}
-	return int64(min(position, query.Forever)), nil
+	return int64(min(number, query.Forever)), nil
 }
 
-// positionFor returns the current position, which is not older than the client's, if it has one.
-func (r *records[T]) positionFor(ctx context.Context, held int64) (int64, error) {
+// versionFor returns the version at which to list a query, which is not older than the client's, if it has one.
+func versionFor(ctx context.Context, reader *read.Reader, q *query.Query, held int64) (int64, error) {
 	if held == 0 {
-		return r.Store.Position(ctx)
+		return reader.ListVersion(ctx, q)
 	}
-	return r.Store.PositionFrom(ctx, held)
+	return reader.VersionFrom(ctx, held)
 }

@@ -18,7 +18,9 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/tail"
@@ -27,7 +29,8 @@ import (
 // Backend is what the resources are served from.
 type Backend struct {
 	Store *store.Store
-	Hub   *tail.Hub
+	// Hub is not used: watches follow the feed of the Store.
+	Hub *tail.Hub
 	// HostCluster names the cluster whose namespaces the namespaced resources stand for.
 	HostCluster string
 	// Checks are those of the server's parts. It may be nil.
@@ -40,19 +43,19 @@ type Backend struct {
 func Storage(backend Backend) map[string]rest.Storage {
 	all := map[string]rest.Storage{}
 	for _, kind := range []recordKind[auditsv1.KubernetesAudit]{kubernetesAudits, namespaceAudits} {
-		all[kind.plural] = &records[auditsv1.KubernetesAudit]{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = &records[auditsv1.KubernetesAudit]{resource: newResource(kind.names, backend), kind: kind}
 	}
 	for _, kind := range []recordKind[auditsv1.AuditChange]{auditChanges, namespaceAuditChanges} {
-		all[kind.plural] = &records[auditsv1.AuditChange]{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = &records[auditsv1.AuditChange]{resource: newResource(kind.names, backend), kind: kind}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditSummaryList]{auditSummaries, namespaceAuditSummaries} {
-		all[kind.plural] = withListed(&reports[auditsv1.AuditSummaryList]{resource: resource{kind.names, backend}, kind: kind})
+		all[kind.plural] = withListed(&reports[auditsv1.AuditSummaryList]{resource: newResource(kind.names, backend), kind: kind})
 	}
 	for _, names := range []names{auditChecks, namespaceAuditChecks} {
-		all[names.plural] = &checkLists{resource{names, backend}}
+		all[names.plural] = &checkLists{resource: newResource(names, backend), server: backend.Checks}
 	}
 	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
-		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: resource{kind.names, backend}, kind: kind}
+		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: newResource(kind.names, backend), kind: kind}
 	}
 	return all
 }
@@ -79,7 +82,29 @@ type names struct {
 // resource is what all have in common.
 type resource struct {
 	names
-	Backend
+	storage     *storage.Storage
+	hostCluster string
+	rules       *reload.File[[]rules.Rule]
+}
+
+func newResource(names names, backend Backend) resource {
+	return resource{names: names, storage: (*storage.Storage)(backend.Store), hostCluster: backend.HostCluster, rules: backend.Rules}
+}
+
+// source is what the answer to one request is worked out from.
+type source struct {
+	// Store sees only what the request may.
+	Store   *read.Reader
+	Rules   *reload.File[[]rules.Rule]
+	matcher *store.Store
+}
+
+func (r *resource) source(ctx context.Context) source {
+	return source{Store: r.reader(ctx), Rules: r.rules, matcher: (*store.Store)(r.storage)}
+}
+
+func (r *resource) reader(ctx context.Context) *read.Reader {
+	return views.Reader(ctx, r.storage, r.namespaced, r.hostCluster)
 }
 
 var (
@@ -93,7 +118,7 @@ func (r *resource) GetSingularName() string { return r.singular }
 func (r *resource) ShortNames() []string    { return r.short }
 func (r *resource) Destroy()                {}
 
-// parse returns the query of a list or watch, confined to what was authorized.
+// parse returns the query of a list or watch.
 func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
 	q, err := query.Parse(query.Request{
 		Kind: kind, Fields: options.FieldSelector, Labels: options.LabelSelector, Parameters: parametersFrom(ctx),
@@ -105,19 +130,10 @@ func (r *resource) parse(ctx context.Context, kind query.Kind, options *metainte
 	for _, text := range q.Warnings {
 		warning.AddWarning(ctx, "", text)
 	}
-	return r.confine(ctx, q), nil
+	return q, nil
 }
 
 // warnOfDropped says so if a query reaches back to records that are gone.
 func (r *resource) warnOfDropped(ctx context.Context, q *query.Query) {
-	warning.AddWarning(ctx, "", r.Store.Dropped(q)) // An empty one is not sent.
-}
-
-// confine is the one place that decides which records a request may draw on, for its items and for
-// all that goes into them.
-func (r *resource) confine(ctx context.Context, q *query.Query) *query.Query {
-	if r.namespaced {
-		views.Confine(ctx, q, r.HostCluster)
-	}
-	return q
+	warning.AddWarning(ctx, "", r.reader(ctx).Dropped(q)) // An empty one is not sent.
 }

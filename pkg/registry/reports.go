@@ -40,7 +40,7 @@ func (r *reports[L]) List(ctx context.Context, options *metainternalversion.List
 	if options.Continue != "" {
 		return nil, apierrors.NewBadRequest("a list of " + r.plural + " has no continue token; raise max to get more")
 	}
-	list, err := r.kind.answer(ctx, r.Backend, q, now)
+	list, err := r.kind.answer(ctx, r.source(ctx), q, now)
 	if err != nil {
 		return nil, apierror.From(err)
 	}
@@ -58,7 +58,7 @@ func (r *reports[L]) ConvertToTable(_ context.Context, object, options runtime.O
 type report[L any] struct {
 	question query.Kind
 	// answer may give the query the start time that it has used.
-	answer  func(ctx context.Context, backend Backend, q *query.Query, now time.Time) (L, error)
+	answer  func(ctx context.Context, backend source, q *query.Query, now time.Time) (L, error)
 	columns []metav1.TableColumnDefinition
 	cells   func(runtime.Object) []any
 }

@@ -14,8 +14,8 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // defaultGroups bounds a summary that has no max.
@@ -23,7 +23,7 @@ const defaultGroups = 500
 
 var summaries = report[auditsv1.AuditSummaryList]{question: query.Summary, answer: summarize, columns: summaryColumns, cells: summaryCells}
 
-func summarize(ctx context.Context, backend Backend, q *query.Query, now time.Time) (list auditsv1.AuditSummaryList, err error) {
+func summarize(ctx context.Context, backend source, q *query.Query, now time.Time) (list auditsv1.AuditSummaryList, err error) {
 	limit := cmp.Or(q.Max, defaultGroups)
 	var groups []auditsv1.Group
 	var cut bool
@@ -55,9 +55,9 @@ func markGaps(buckets []auditsv1.Group, known []gaps.Gap) {
 	}
 }
 
-func ranking(ctx context.Context, source *store.Store, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {
+func ranking(ctx context.Context, source *read.Reader, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {
 	found, err := source.Groups(ctx, q, limit+1)
-	return convertAll(found[:min(limit, len(found))], func(g store.Group) auditsv1.Group {
+	return convertAll(found[:min(limit, len(found))], func(g read.Group) auditsv1.Group {
 		group := newGroup(g.Totals)
 		group.Value = strings.Join(g.Values, " ")
 		for i, field := range q.By {
@@ -67,7 +67,7 @@ func ranking(ctx context.Context, source *store.Store, q *query.Query, limit int
 	}), len(found) > limit, err
 }
 
-func newGroup(totals store.Totals) auditsv1.Group {
+func newGroup(totals read.Totals) auditsv1.Group {
 	group := auditsv1.Group{Values: map[string]string{}, Count: int64(totals.Count), Failures: int64(totals.Failures)}
 	if totals.Count > 0 {
 		group.FirstTime = &metav1.MicroTime{Time: time.UnixMicro(totals.First)}

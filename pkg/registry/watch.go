@@ -3,6 +3,7 @@ package registry
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	metainternalversion "k8s.io/apimachinery/pkg/apis/meta/internalversion"
@@ -10,14 +11,16 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/apiserver/pkg/warning"
+	"k8s.io/component-base/metrics"
+	"k8s.io/component-base/metrics/legacyregistry"
 	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
+	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/record"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -26,19 +29,24 @@ const (
 	stuckAfter = 30 * time.Second
 )
 
+var watchersMetric = metrics.NewGauge(&metrics.GaugeOpts{Name: "kube_audits_watchers", Help: "Open watches."})
+
+func init() {
+	legacyregistry.MustRegister(watchersMetric)
+}
+
 var errStuck = errors.New("the client has stopped reading")
 
 // watcher is one watch. Records never change, so it sends only ADDED and BOOKMARK events.
 type watcher[T any] struct {
 	records *records[T]
+	source  source
 	query   *query.Query
 	options *metainternalversion.ListOptions
 
 	events       chan watch.Event
 	cancel       context.CancelFunc
 	lastBookmark time.Time
-	// pending has arrived and is not sent yet. Items are worked out together, which takes fewer statements.
-	pending []auditsv1.KubernetesAudit
 }
 
 func (w *watcher[T]) ResultChan() <-chan watch.Event { return w.events }
@@ -53,8 +61,11 @@ func (r *records[T]) Watch(ctx context.Context, options *metainternalversion.Lis
 	if err != nil {
 		return nil, err
 	}
-	position, err := r.positionFor(ctx, held)
-	if errors.Is(err, store.ErrPositionGone) {
+	// A warning would not make up for a record that the watch passes over.
+	from := r.source(ctx)
+	from.Store = from.Store.Strict()
+	version, err := versionFor(ctx, from.Store, q, held)
+	if errors.Is(err, conn.ErrVersionGone) {
 		// In the stream, as kube-apiserver does: client-go's retry watcher would retry an HTTP 410 for ever.
 		events := make(chan watch.Event, 1)
 		events <- errorEvent(err)
@@ -69,28 +80,30 @@ func (r *records[T]) Watch(ctx context.Context, options *metainternalversion.Lis
 		initial = *options.SendInitialEvents
 	}
 	var first page[T]
-	at := &cursor{Position: position, Left: listBound(q)}
+	at := &cursor{Version: version, Left: listBound(q)}
 	if initial {
 		// The first page is read here, while a fault can still be a status and a cut a warning.
-		if first, err = r.readPage(ctx, q, at, defaultMax); err != nil {
+		if first, err = r.readPage(ctx, from, q, at, defaultMax); err != nil {
 			return nil, apierror.From(err)
 		}
 		if first.more && at.Left == 0 {
 			warning.AddWarning(ctx, "", cutWarning(q))
 		}
 	} else if held != 0 {
-		at.Position = held
+		at.Version = held
 	}
 
-	w := &watcher[T]{records: r, query: q, options: options, events: make(chan watch.Event), lastBookmark: time.Now()}
+	w := &watcher[T]{records: r, source: from, query: q, options: options, events: make(chan watch.Event), lastBookmark: time.Now()}
 	ctx, w.cancel = context.WithCancel(ctx)
 	go func() {
+		watchersMetric.Inc()
+		defer watchersMetric.Dec()
 		var err error
 		if initial {
 			err = w.sendInitial(ctx, first, at)
 		}
 		if err == nil {
-			err = r.Hub.Follow(ctx, q, at.Position, func(r *record.Record, position int64) error { return w.emit(ctx, r, position) })
+			err = r.storage.Feed().Follow(ctx, from.Store, q, at.Version, func(b feed.Batch) error { return w.emit(ctx, b) })
 		}
 		w.finish(ctx, err)
 	}()
@@ -106,49 +119,54 @@ func (w *watcher[T]) sendInitial(ctx context.Context, p page[T], at *cursor) (er
 		if !p.more || at.Left == 0 {
 			break
 		}
-		if p, err = w.records.readPage(ctx, w.query, at, defaultMax); err != nil {
+		if p, err = w.records.readPage(ctx, w.source, w.query, at, defaultMax); err != nil {
 			return err
 		}
 	}
 	if w.options.SendInitialEvents == nil {
 		return nil
 	}
-	return w.bookmark(ctx, at.Position, map[string]string{metav1.InitialEventsAnnotationKey: "true"})
+	return w.bookmark(ctx, at.Version, map[string]string{metav1.InitialEventsAnnotationKey: "true"})
 }
 
-func (w *watcher[T]) emit(ctx context.Context, r *record.Record, position int64) error {
+func (w *watcher[T]) emit(ctx context.Context, b feed.Batch) error {
 	// Also with nothing to send: a view that has grown has records that this watch would pass over.
 	if err := views.CheckView(ctx); err != nil {
 		return err
 	}
-	if r != nil && !w.records.kind.skip(r) {
-		audit, err := w.records.audit(ctx, r, position)
+	var audits []auditsv1.KubernetesAudit
+	for r, version := range b.All() {
+		if w.records.kind.skip(r) {
+			continue
+		}
+		audit, err := w.records.audit(ctx, r, version)
 		if err != nil {
 			return err
 		}
-		w.pending = append(w.pending, audit)
+		audits = append(audits, audit)
 	}
-	if r == nil && len(w.pending) > 0 || len(w.pending) == defaultMax {
-		if err := w.flush(ctx); err != nil {
+	for some := range slices.Chunk(audits, defaultMax) {
+		if err := w.sendItems(ctx, some); err != nil {
 			return err
 		}
 	}
-	if r != nil || time.Since(w.lastBookmark) < bookmarkInterval {
+	if time.Since(w.lastBookmark) < bookmarkInterval {
 		return nil
 	}
-	return w.bookmark(ctx, position, nil)
+	return w.bookmark(ctx, b.Version, nil)
 }
 
-// flush waits out an outage of ClickHouse, as the rest of a watch does.
-func (w *watcher[T]) flush(ctx context.Context) error {
+// sendItems works them out together, which takes fewer statements. It waits out an outage of ClickHouse, as the
+// rest of a watch does.
+func (w *watcher[T]) sendItems(ctx context.Context, audits []auditsv1.KubernetesAudit) error {
 	var items []T
 	err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, err error) {
-		if items, err = w.records.items(ctx, w.pending); errors.Is(err, store.ErrUnavailable) || errors.Is(err, store.ErrBusy) {
+		if items, err = w.records.kind.items(ctx, w.source, audits); conn.Passing(err) {
 			return false, nil
 		}
 		return true, err
 	})
-	if w.pending = nil; err != nil {
+	if err != nil {
 		return err
 	}
 	return w.sendAll(ctx, items)
@@ -166,12 +184,12 @@ func (w *watcher[T]) sendAll(ctx context.Context, items []T) error {
 	return nil
 }
 
-func (w *watcher[T]) bookmark(ctx context.Context, position int64, annotations map[string]string) error {
+func (w *watcher[T]) bookmark(ctx context.Context, version int64, annotations map[string]string) error {
 	if !w.options.AllowWatchBookmarks {
 		return nil
 	}
 	w.lastBookmark = time.Now()
-	mark := w.records.kind.bookmark(metav1.ObjectMeta{ResourceVersion: formatVersion(position), Annotations: annotations})
+	mark := w.records.kind.bookmark(metav1.ObjectMeta{ResourceVersion: formatVersion(version), Annotations: annotations})
 	return w.send(ctx, watch.Event{Type: watch.Bookmark, Object: w.records.kind.object(mark)})
 }
 

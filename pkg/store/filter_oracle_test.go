@@ -76,7 +76,8 @@ func foundRequests(t *testing.T, server *servertest.Server, rule string, filters
 // compareWithCEL checks summaries, and gives each random filter and the number of its matches to more.
 func compareWithCEL(t *testing.T, server *servertest.Server, rounds int, more func(filter string, want int)) {
 	dice := filterDice{rand.New(rand.NewPCG(*filterSeed, 0))}
-	server.Ingest(t, "global", dice.events(200))
+	events := dice.events(200)
+	server.Ingest(t, "global", events)
 	list, err := server.Clientset.AuditsV1().KubernetesAudits().List(t.Context(), metav1.ListOptions{})
 	servertest.Must(t, err)
 	records := map[string]map[string]any{}
@@ -86,6 +87,7 @@ func compareWithCEL(t *testing.T, server *servertest.Server, rounds int, more fu
 	env, err := cel.NewEnv()
 	servertest.Must(t, err)
 
+	stored := decodeAll(t, events)
 	var filters []string
 	for _, pattern := range filterPatterns {
 		filters = append(filters, "verb.matches("+strconv.Quote(pattern)+")")
@@ -100,6 +102,9 @@ func compareWithCEL(t *testing.T, server *servertest.Server, rounds int, more fu
 		want := evaluateCEL(t, env, filter, records)
 		if diff := cmp.Diff(want, filteredIDs(t, server, "audit-summaries", filter)); diff != "" {
 			t.Errorf("%s (-cel-go +SQL):\n%.400s", filter, diff)
+		}
+		if diff := cmp.Diff(want, matchedIDs(t, query.Request{Parameters: url.Values{"filter": {filter}}}, stored)); diff != "" {
+			t.Errorf("%s (-cel-go +Go):\n%.400s", filter, diff)
 		}
 		if i >= len(filterPatterns) {
 			more(filter, len(want))

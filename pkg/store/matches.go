@@ -1,13 +1,14 @@
 package store
 
 import (
+	"cmp"
 	"context"
-	"fmt"
-	"strings"
+	"slices"
 	"time"
 
-	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
-
+	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqlgen"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -37,98 +38,110 @@ type Match struct {
 	Start record.Key
 }
 
-// patternsSQLBytes keeps a statement well within the number of nodes that ClickHouse will parse.
-const patternsSQLBytes = 150_000
+// Touched returns the indexes of the patterns that may have gained a match in a span, among the records
+// since a time. It parses no body, and so can name too many.
+func (s *Store) Touched(ctx context.Context, patterns []Pattern, since int64, span Span) (touched []int, err error) {
+	for i, p := range patterns {
+		q := &query.Query{Since: since, Until: query.Forever, Where: []query.Condition{sqlgen.Prefilter(p.Where)}}
+		arrivals, err := s.Arrivals(ctx, []*query.Query{q}, span, 1)
+		if err != nil {
+			return nil, err
+		} else if len(arrivals) > 0 {
+			touched = append(touched, i)
+		}
+	}
+	return touched, nil
+}
+
+// request is the stages of one request that fit a pattern.
+type request struct {
+	first           record.Key
+	object          Object
+	refused, failed bool
+}
+
+// asker is one user of one cluster, for one pattern.
+type asker struct {
+	pattern       int
+	cluster, user string
+}
 
 // Matches looks for patterns among the records of a query. Of what it leaves out, nothing ranks
 // before the first limit matches.
 func (s *Store) Matches(ctx context.Context, q *query.Query, patterns []Pattern, limit int) ([]Match, error) {
-	leads, err := s.findLeads(ctx, q, patterns)
-	if err != nil {
-		return nil, err
-	}
-	// Patterns share statements, so that the bodies are read once.
-	var batches [][]lead
-	var shared []lead
-	size := 0
-	for _, l := range leads {
-		p := patterns[l.pattern]
-		if p.Burst > 0 {
-			batches = append(batches, []lead{l})
-			continue
-		}
-		shared, size = append(shared, l), size+len(l.cheap)+len(l.word)+len(and(mapSQL(p.Where, preparedSQL)...))
-		if size > patternsSQLBytes {
-			batches, shared, size = append(batches, shared), nil, 0
-		}
-	}
-	if len(shared) > 0 {
-		batches = append(batches, shared)
-	}
-
+	requests, err := s.requests(ctx, q, patterns)
 	var matches []Match
-	for _, batch := range batches {
-		st := statement{operation: "findings", lane: s.lanes.scan, sql: s.matchesSQL(q, patterns, batch, limit)}
-		err := s.read(ctx, st, func(rows driver.Rows) error {
-			var m Match
-			var pattern int64
-			o := &m.Object
-			err := rows.Scan(&pattern, &o.Cluster, &m.User, &o.APIGroup, &o.Resource, &o.Namespace, &o.Name,
-				&m.Count, &m.Refused, &m.Failed, &m.First, &m.Last, &m.Start.Time, &m.Start.ID)
-			m.Pattern = int(pattern)
-			matches = append(matches, m)
-			return err
-		})
-		if err != nil {
-			return nil, err
+	for who, all := range requests {
+		p, groups := patterns[who.pattern], map[Object][]*request{}
+		for i, end := 0, 0; i < len(all); i++ {
+			if last := i + p.Burst - 1; p.Burst > 0 && last < len(all) && all[last].first.Time-all[i].first.Time <= p.Within.Microseconds() {
+				end = last + 1
+			}
+			if p.Burst == 0 {
+				groups[all[i].object] = append(groups[all[i].object], all[i])
+			} else if i < end {
+				groups[Object{}] = append(groups[Object{}], all[i])
+			}
+		}
+		for _, group := range groups {
+			matches = append(matches, newMatch(who, group))
 		}
 	}
-	return matches, nil
+	rank := func(m Match) int { return 2*patterns[m.Pattern].Rank + int((m.Refused+m.Failed)/m.Count) }
+	slices.SortFunc(matches, func(a, b Match) int { return cmp.Or(cmp.Compare(rank(a), rank(b)), cmp.Compare(b.Last, a.Last)) })
+	return matches[:min(limit, len(matches))], err
 }
 
-func (s *Store) matchesSQL(q *query.Query, patterns []Pattern, batch []lead, limit int) string {
-	from, groups := s.requestsSQL(q, patterns, batch), "o_group, o_resource, o_namespace, o_name"
-	objects := groups
-	if p := patterns[batch[0].pattern]; p.Burst > 0 {
-		from, groups = burstsSQL(from, p), "pattern"
-		objects = strings.Join(mapSQL(strings.Split(objects, ", "), func(part string) string {
-			return fmt.Sprintf("if(min(%[1]s) = max(%[1]s), min(%[1]s), '')", part)
-		}), ", ")
+// requests returns those of each asker, oldest first.
+func (s *Store) requests(ctx context.Context, q *query.Query, patterns []Pattern) (map[asker][]*request, error) {
+	type identity struct {
+		asker
+		time    int64
+		auditID string
 	}
-	ranks := mapSQL(patterns, func(p Pattern) int { return p.Rank })
-	return fmt.Sprintf("SELECT pattern, o_cluster, asker, %s, count() AS requests, countIf(refused), countIf(failed AND NOT refused),"+
-		" min(at), max(at) AS latest, argMin(at, (failed, at, record_id)), argMin(record_id, (failed, at, record_id))"+
-		" FROM (%s) GROUP BY pattern, o_cluster, asker, %s ORDER BY [%s][pattern + 1], min(failed), latest DESC LIMIT %d",
-		objects, from, groups, numbersSQL(ranks), limit)
+	requests, known := map[asker][]*request{}, map[identity]*request{}
+	conditions := sqltext.Map(patterns, func(p Pattern) []query.Condition { return p.Where })
+	tests := sqltext.Map(patterns, func(p Pattern) match.Test { return match.All(p.Where...) })
+	return requests, s.whole().AsStored().Scan(ctx, q, conditions, func(records []record.Record) error {
+		for _, r := range records {
+			subject := match.NewSubject(&r)
+			for i, test := range tests {
+				if fits, _ := test.Holds(subject, match.Unlimited); !fits {
+					continue
+				}
+				id := identity{asker{i, r.Cluster, r.User.Name}, r.Time, r.AuditID}
+				if known[id] == nil {
+					o := Object{Cluster: r.Cluster, APIGroup: r.Object.APIGroup, Resource: r.Object.Resource, Namespace: r.Object.Namespace}
+					known[id] = &request{first: r.Key, object: o, refused: true, failed: true}
+					requests[id.asker] = append(requests[id.asker], known[id])
+				}
+				it := known[id]
+				it.object.Name = max(it.object.Name, r.ObjectName)
+				it.refused, it.failed = it.refused && (r.Code == 401 || r.Code == 403), it.failed && r.Result == record.ResultFailure
+			}
+		}
+		return ctx.Err()
+	})
 }
 
-// requestsSQL has a row for each request and each pattern of the batch that it fits. It narrows in three
-// steps: by cheap columns, by words in the text of bodies, and only then by parsing them.
-func (s *Store) requestsSQL(q *query.Query, patterns []Pattern, batch []lead) string {
-	candidates := "SELECT *, " + preparedColumns() +
-		s.rowsOf(q, mapSQL(batch, func(l lead) string { return l.cheap }), mapSQL(batch, func(l lead) string { return l.word }))
-	pattern := patternSQL(batch, func(l lead) string { return and(mapSQL(patterns[l.pattern].Where, preparedSQL)...) })
-	return fmt.Sprintf("SELECT %s, toString(cluster) AS o_cluster, time_us AS at,"+
-		" toString(any(user_name)) AS asker, toString(any(%s)) AS o_group, toString(any(resource)) AS o_resource,"+
-		" toString(any(namespace)) AS o_namespace, toString(max(%s)) AS o_name, min(id) AS record_id,"+
-		" min(code IN (401, 403)) AS refused, min(%s = 'failure') AS failed FROM (%s) WHERE %s GROUP BY pattern, o_cluster, at, %s",
-		pattern, columnSQL("api_group"), columnSQL("object_name"), columnSQL("result"),
-		candidates, and(mapSQL(q.Where, preparedSQL)...), requestSQL())
-}
-
-// patternSQL is the column "pattern", which repeats a row for each lead whose test it passes.
-func patternSQL(leads []lead, test func(lead) string) string {
-	tests := mapSQL(leads, func(l lead) string { return fmt.Sprintf("if(%s, %d, -1)", test(l), l.pattern) })
-	return "toInt64(arrayJoin(arrayFilter(i -> i >= 0, [" + strings.Join(tests, ", ") + "]))) AS pattern"
-}
-
-// burstsSQL numbers each user's requests. One that ends a burst notes the number at which that began,
-// and a request is kept if a burst that ends at or after it began at or before it.
-func burstsSQL(requests string, p Pattern) string {
-	const frame = "PARTITION BY o_cluster, asker ORDER BY %s ROWS BETWEEN UNBOUNDED PRECEDING AND CURRENT ROW"
-	forwards, backwards := fmt.Sprintf(frame, "at, record_id"), fmt.Sprintf(frame, "n DESC")
-	numbered := fmt.Sprintf("SELECT *, toInt64(row_number() OVER (%[1]s)) AS n, lagInFrame(at, %[2]d) OVER (%[1]s) AS began FROM (%[3]s)", forwards, p.Burst-1, requests)
-	marked := fmt.Sprintf("SELECT *, min(if(n >= %[1]d AND at - began <= %[2]d, n - %[1]d + 1, n + 1)) OVER (%[3]s) AS opening FROM (%[4]s)",
-		p.Burst, p.Within.Microseconds(), backwards, numbered)
-	return "SELECT * FROM (" + marked + ") WHERE opening <= n"
+func newMatch(who asker, all []*request) Match {
+	m := Match{Pattern: who.pattern, User: who.user, Object: all[0].object, Count: uint64(len(all)), First: all[0].first.Time, Last: all[len(all)-1].first.Time}
+	m.Start = all[max(0, slices.IndexFunc(all, func(r *request) bool { return !r.failed }))].first
+	keepShared := func(part *string, other string) {
+		if *part != other {
+			*part = ""
+		}
+	}
+	for _, r := range all {
+		keepShared(&m.Object.APIGroup, r.object.APIGroup)
+		keepShared(&m.Object.Resource, r.object.Resource)
+		keepShared(&m.Object.Namespace, r.object.Namespace)
+		keepShared(&m.Object.Name, r.object.Name)
+		if r.refused {
+			m.Refused++
+		} else if r.failed {
+			m.Failed++
+		}
+	}
+	return m
 }

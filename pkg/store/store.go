@@ -1,132 +1,101 @@
-// Package store keeps records in ClickHouse. It is the only package that knows SQL.
+// Package store keeps records in ClickHouse. It is the face that is promised to other programs: the work is done
+// in the packages under internal/clickhouse, which docs/architecture.md lists.
 //
-// Its own words, each with the file that has more:
-//
-//   - A position is a point in the order of arrival, and the API's resourceVersion (position.go).
-//   - A lane is a queue for one kind of statement (run.go).
-//   - Rows are sorted by slot, a stretch of time, and then by place, a hash of their object. Each tier has slots of
-//     its own: the routine records, which retention may drop early, the notable ones, which are people's requests and
-//     failures, and the others (place.go).
-//   - An entry is a record that was found and is not read yet (fetch.go).
-//   - A node's ledger is its table "migrations", with the schema's version and notes: lasting facts such as the
-//     store's identity (notes.go). A probe surveys the ledgers, claims the nodes that hold our store, and so sets the
-//     health that statements run in (survey.go, claim.go, health.go).
-//   - The journal gathers small inserts on disk, where this server is the sole writer (journal.go, sole.go).
+// A position is a point in the order of arrival: the API's resourceVersion, which those packages call a version.
 package store
 
 import (
-	"cmp"
 	"context"
-	"errors"
-	"fmt"
-	"runtime"
-	"sync"
-	"sync/atomic"
-	"time"
 
-	"golang.org/x/time/rate"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/nodes"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/schema"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
+	"kubeaudits.io/kube-audits/pkg/record"
+)
 
-	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
+type (
+	// Config says where the records are kept. Only DSN is required.
+	Config = storage.Config
+	// Identity tells a store from every other.
+	Identity = nodes.Identity
+	// IncompatibleError means that this program cannot work with the ClickHouse or the schema that it found.
+	IncompatibleError = conn.IncompatibleError
+)
+
+// The defaults of Config.
+const (
+	DefaultDatabase     = storage.DefaultDatabase
+	DefaultQueryTimeout = storage.DefaultQueryTimeout
+	DefaultQueryMemory  = storage.DefaultQueryMemory
+)
+
+// The errors of queries and inserts. Their texts are fit for any caller.
+var (
+	ErrUnavailable = conn.ErrUnavailable
+	ErrBusy        = conn.ErrBusy
+	ErrTimeout     = conn.ErrTimeout
+	ErrTooLarge    = conn.ErrTooLarge
+	ErrFailed      = conn.ErrFailed
+	// ErrPositionGone means that what arrived after a position cannot be told.
+	ErrPositionGone = conn.ErrVersionGone
 )
 
 // Store is a connection to ClickHouse that outlasts its outages. It is safe for concurrent use.
-type Store struct {
-	config    Config
-	connector *connector
-	layout    layout
-	nodes     []*node
-	lanes     lanes
-	// turn chooses among the nodes that answer.
-	turn atomic.Uint64
+type Store storage.Storage
 
-	health atomic.Pointer[health]
-	// insertsFail is set from a failed insert until one succeeds.
-	insertsFail atomic.Bool
-	density     densityCache
-	probing     sync.Mutex
-	// sole and journal are nil unless Config.JournalDir is set.
-	sole    *soleWriter
-	journal *journal
-
-	memory atomic.Pointer[memory]
-	// remembered is the content of the memory's file. It belongs to the probe.
-	remembered string
-	memoryDisk disk.Guard
-
-	outageLog  rate.Sometimes
-	lossLogged atomic.Bool
-	warned     sync.Once
-
-	stop       context.CancelFunc
-	background sync.WaitGroup
-}
-
-func newStore(config Config) (*Store, error) {
-	config.QueryTimeout = cmp.Or(config.QueryTimeout, DefaultQueryTimeout)
-	config.QueryMemory = cmp.Or(config.QueryMemory, DefaultQueryMemory)
-	connector, err := newConnector(config)
-	if err != nil {
-		return nil, err
-	}
-	known, err := loadMemory(config.MemoryFile)
-	if err != nil {
-		return nil, err
-	}
-	s := &Store{config: config, connector: connector, layout: connector.layout, nodes: connector.nodes()}
-	s.lanes = newLanes(runtime.GOMAXPROCS(0), config.JournalDir != "")
-	s.outageLog.Interval = 10 * time.Second
-	s.memory.Store(known)
-	s.health.Store(&health{outage: ErrUnavailable})
-	if config.JournalDir != "" {
-		s.sole = &soleWriter{running: map[*int64]struct{}{}, lastEnd: time.Now().UnixNano()}
-		s.journal, err = openJournal(config.JournalDir)
-	}
-	return s, err
+func (s *Store) inner() *storage.Storage {
+	return (*storage.Storage)(s)
 }
 
 // Open prepares the schema. If ClickHouse is away or has lost records, it succeeds all the same and keeps
 // trying, while every call returns ErrUnavailable. It fails for a bad Config, a refused password or an
 // IncompatibleError.
 func Open(ctx context.Context, config Config) (*Store, error) {
-	s, err := newStore(config)
-	if err != nil {
-		return nil, err
-	}
-	switch err := s.probe(ctx); {
-	case err == nil:
-	case !s.Available() && errors.As(err, new(*IncompatibleError)):
-		s.disconnect()
-		return nil, err
-	case !s.Available() && hasCode(err, codeWrongPassword, codeAccessDenied):
-		s.disconnect()
-		return nil, fmt.Errorf("ClickHouse refused the user of the DSN: %w", err)
-	default:
-		s.logProbe(err)
-	}
+	s, err := storage.Open(ctx, config)
+	return (*Store)(s), err
+}
 
-	ctx, s.stop = context.WithCancel(context.WithoutCancel(ctx))
-	s.background.Go(func() { s.monitor(ctx) })
-	s.background.Go(func() { s.keepMoving(ctx) })
-	if s.journal != nil {
-		s.background.Go(func() { s.keepFlushing(ctx) })
+// Migrate brings the schema up to date, moves the records into it, and returns its version.
+func Migrate(ctx context.Context, config Config) (int, error) {
+	if err := storage.Migrate(ctx, config); err != nil {
+		return 0, err
 	}
-	if config.Retention > 0 || config.RoutineRetention > 0 || config.RetentionSize > 0 {
-		s.background.Go(func() { s.enforceRetention(ctx) })
-	}
-	return s, nil
+	return schema.Version, nil
+}
+
+// DDL returns the statements that bring an empty ClickHouse, or one with any older schema, up to date.
+// It connects to nothing. In a cluster they have to run on every node.
+func DDL(config Config) (string, error) {
+	return storage.DDL(config)
 }
 
 // Close stops the background work and closes the connections.
 func (s *Store) Close() error {
-	s.stop()
-	s.background.Wait()
-	s.disconnect()
+	s.inner().Close()
 	return nil
 }
 
-func (s *Store) disconnect() {
-	s.setHealth(&health{outage: ErrUnavailable})
-	for _, n := range s.nodes {
-		n.closeIdle()
-	}
+// Insert stores records, which it reorders. When it returns nil they are on disk, and every list that
+// starts later has them. After an error some may be stored; inserting them again is harmless.
+// With no records, it waits until lists have all that is stored.
+//
+// The fault is never the records', so every error but the cancelling of the context is an ErrUnavailable.
+func (s *Store) Insert(ctx context.Context, records []*record.Record) error {
+	return s.inner().Insert(ctx, records)
+}
+
+// Available reports whether ClickHouse could be read when it was last asked.
+func (s *Store) Available() bool {
+	return s.inner().Nodes().Available()
+}
+
+// Identity reports false until ClickHouse has answered once, in this run or in one with the same MemoryFile.
+func (s *Store) Identity() (Identity, bool) {
+	return s.inner().Nodes().Identity()
+}
+
+// OldestKept returns the time, in Unix microseconds, before which records are past the retention.
+func (s *Store) OldestKept() int64 {
+	return s.inner().OldestKept()
 }

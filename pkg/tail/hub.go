@@ -1,146 +1,60 @@
 // Package tail follows records in the order of their arrival, for any number of watchers with one poller.
+// It is the promised face of the feed.
 package tail
 
 import (
 	"context"
-	"errors"
-	"sync"
-	"time"
 
-	"k8s.io/component-base/metrics"
-	"k8s.io/component-base/metrics/legacyregistry"
-
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/fair"
+	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
 	"kubeaudits.io/kube-audits/pkg/query"
+	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
-const (
-	pollInterval = 200 * time.Millisecond
-	// inboxSize is how many deliveries a follower may be behind before the hub passes it over.
-	inboxSize = 4
-	// With more queries than this, it pays to ask first whether anything has arrived at all.
-	fewQueries = 4
-)
-
-var watchersMetric = metrics.NewGauge(&metrics.GaugeOpts{Name: "kube_audits_watchers", Help: "Open watches."})
-
-func init() {
-	legacyregistry.MustRegister(watchersMetric)
+// Source is the part of the store that is followed.
+type Source interface {
+	Position(ctx context.Context) (int64, error)
+	Arrivals(ctx context.Context, queries []*query.Query, span store.Span, limit int) ([]store.Arrival, error)
+	Fetch(ctx context.Context, entries []store.Entry) ([]record.Record, error)
 }
 
-// Hub polls the store for all its followers at once, while there are any. It never waits for one:
-// a follower that misses deliveries sees the gap, and reads it by itself.
+// Emit is given each record with the position from which to resume after it, and nil when the position
+// has moved without one. It must not change the record, which other followers share.
+type Emit func(r *record.Record, position int64) error
+
+// Hub polls the store for all its followers at once, while there are any. It never waits for one.
 type Hub struct {
-	source Source
-	// catchUps limits how many followers read by themselves at once.
-	catchUps chan struct{}
-
-	mutex     sync.Mutex
-	followers map[*follower]struct{}
-
-	// These belong to Run. The position is 0 while the hub is idle.
-	reader   reader
-	position int64
+	source wholeSource
+	feed   *feed.Feed
 }
+
+// wholeSource is followed by a program that may see all of it.
+type wholeSource struct{ Source }
+
+func (wholeSource) Scope() read.Scope                       { return read.Everything(fair.Server("program")) }
+func (wholeSource) Revised(r *record.Record) *record.Record { return r }
 
 // NewHub returns a hub, which delivers once it runs.
 func NewHub(source Source) *Hub {
-	return &Hub{source: source, reader: reader{source: source}, catchUps: make(chan struct{}, 2), followers: map[*follower]struct{}{}}
+	return &Hub{source: wholeSource{source}, feed: feed.New()}
 }
 
 // Run polls until the context ends.
 func (h *Hub) Run(ctx context.Context) {
-	for ctx.Err() == nil {
-		if behind := h.poll(ctx); !behind {
-			sleep(ctx, pollInterval)
-		}
-	}
+	h.feed.Poll(ctx, h.source.Position, h.source)
 }
 
-// poll makes one step, and reports whether more has arrived than it could take.
-func (h *Hub) poll(ctx context.Context) (behind bool) {
-	followers, queries := h.ready()
-	if len(followers) == 0 {
-		h.position = 0
-		return false
-	}
-	now, err := h.source.Position(ctx)
-	if err != nil || now <= h.position {
-		return false
-	}
-	// An empty span at the current position leaves it to each follower to get there.
-	span := store.Span{From: now, To: now}
-	var deliveries []delivery
-	if h.position != 0 {
-		switch deliveries, err = h.read(ctx, queries, store.Span{From: h.position, To: now}); {
-		case passing(err):
-			return false
-		case err == nil:
-			span = deliveries[0].Span
-		}
-		// Any other error may be the fault of one query, and then ends only that one's watch.
-	}
-	for i, f := range followers {
-		if deliveries == nil {
-			f.inbox <- delivery{Span: span}
-		} else {
-			f.inbox <- deliveries[i]
-		}
-	}
-	h.position = span.To
-	return span.To < now
-}
-
-func (h *Hub) read(ctx context.Context, queries []*query.Query, span store.Span) ([]delivery, error) {
-	if len(queries) > fewQueries {
-		arrivals, err := h.source.Arrivals(ctx, []*query.Query{query.All()}, span, 1)
-		if err != nil {
-			return nil, err
-		}
-		if len(arrivals) == 0 {
-			deliveries := make([]delivery, len(queries))
-			for i := range deliveries {
-				deliveries[i].Span = span
+// Follow emits, once each and in order, the records of the query that arrive after a position. It
+// returns when the context ends, emit fails, or the query cannot be run.
+func (h *Hub) Follow(ctx context.Context, q *query.Query, from int64, emit Emit) error {
+	return h.feed.Follow(ctx, h.source, q, from, func(b feed.Batch) error {
+		for r, position := range b.All() {
+			if err := emit(r, position); err != nil {
+				return err
 			}
-			return deliveries, nil
 		}
-	}
-	return h.reader.step(ctx, queries, span)
-}
-
-// ready returns the followers that have room for a delivery. Only the hub fills inboxes, so the room stays.
-func (h *Hub) ready() (followers []*follower, queries []*query.Query) {
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-	for f := range h.followers {
-		if len(f.inbox) < cap(f.inbox) {
-			followers, queries = append(followers, f), append(queries, f.query)
-		}
-	}
-	return followers, queries
-}
-
-func (h *Hub) join(f *follower) (leave func()) {
-	h.mutex.Lock()
-	defer h.mutex.Unlock()
-	h.followers[f] = struct{}{}
-	watchersMetric.Inc()
-	return func() {
-		h.mutex.Lock()
-		defer h.mutex.Unlock()
-		delete(h.followers, f)
-		watchersMetric.Dec()
-	}
-}
-
-// passing reports whether trying again later can help. Watches stay open through such errors.
-func passing(err error) bool {
-	return errors.Is(err, store.ErrUnavailable) || errors.Is(err, store.ErrBusy)
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
+		return emit(nil, b.Version)
+	})
 }

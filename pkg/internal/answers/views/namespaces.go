@@ -14,29 +14,31 @@ import (
 	"k8s.io/klog/v2"
 	"k8s.io/utils/lru"
 
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/fair"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // Namespaces tells when the host's namespaces were created. It asks the host for each request, because a
 // cache that lags would give the readers of a new namespace the bound of the old one.
 type Namespaces struct {
 	client      corev1.NamespaceInterface
-	store       *store.Store
+	records     *storage.Storage
 	hostCluster string
 	// starts has the exact times that were found, by UID.
 	starts *lru.Cache
 }
 
 // NewNamespaces needs a configuration whose user may list namespaces.
-func NewNamespaces(host *rest.Config, records *store.Store, hostCluster string) (*Namespaces, error) {
+func NewNamespaces(host *rest.Config, records *storage.Storage, hostCluster string) (*Namespaces, error) {
 	// These are the limits of the reviews that each request causes as well.
 	host.QPS, host.Burst, host.Timeout = 200, 400, 10*time.Second
 	client, err := corev1.NewForConfig(host)
 	if err != nil {
 		return nil, err
 	}
-	return &Namespaces{client: client.Namespaces(), store: records, hostCluster: hostCluster, starts: lru.New(10_000)}, nil
+	return &Namespaces{client: client.Namespaces(), records: records, hostCluster: hostCluster, starts: lru.New(10_000)}, nil
 }
 
 // get returns no UID if there is no such namespace. It lists, because the host would log a get as a
@@ -71,11 +73,10 @@ func (n *Namespaces) creation(ctx context.Context, name string) (types.UID, int6
 		return namespace.UID, start.(int64), nil
 	}
 	second := namespace.CreationTimestamp.Time
-	q := &query.Query{Since: second.UnixMicro(), Until: second.Add(time.Second).UnixMicro(), Where: []query.Condition{
-		query.Cluster.Is(n.hostCluster), query.FieldNamed("objectRef.apiGroup").Is(""), query.FieldNamed("objectRef.resource").Is("namespaces"),
-		query.FieldNamed("objectRef.name").Is(name), query.HasCode{Code: 201},
-	}}
-	found, err := n.store.Find(ctx, q, store.Slice{Limit: 1})
+	q := &query.Query{Since: second.UnixMicro(), Until: second.Add(time.Second).UnixMicro()}
+	creations := read.Only(fair.Server("namespaces"), query.Cluster.Is(n.hostCluster), query.FieldNamed("objectRef.apiGroup").Is(""),
+		query.FieldNamed("objectRef.resource").Is("namespaces"), query.FieldNamed("objectRef.name").Is(name), query.HasCode{Code: 201})
+	found, err := n.records.Within(creations).Find(ctx, q, read.Slice{Limit: 1})
 	if err != nil || len(found) == 0 {
 		return namespace.UID, q.Until, err
 	}

@@ -11,10 +11,14 @@ import (
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apiserver/pkg/endpoints/request"
+	"k8s.io/apiserver/pkg/warning"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/fair"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -61,15 +65,30 @@ func (p Policy) WithGrants(next http.Handler) http.Handler {
 	})
 }
 
-// Confine limits a query to what the request's namespace stands for. A request across all namespaces has
+// Reader returns the one of an authorized request. This is the one place that decides which records a request may
+// draw on, for its items and for all that goes into them.
+func Reader(ctx context.Context, records *storage.Storage, namespaced bool, hostCluster string) *read.Reader {
+	var caller fair.Caller
+	if user, ok := request.UserFrom(ctx); ok {
+		caller = fair.User(user.GetName())
+	}
+	scope := read.Everything(caller)
+	if namespaced {
+		visible := conditions(ctx, hostCluster)
+		scope = read.Only(caller, visible[0], visible[1:]...)
+	}
+	return records.Within(scope).Warning(func(text string) { warning.AddWarning(ctx, "", text) })
+}
+
+// conditions returns what the request's namespace stands for. A request across all namespaces has
 // no grant, and gets the host's records of any namespace.
-func Confine(ctx context.Context, q *query.Query, hostCluster string) {
+func conditions(ctx context.Context, hostCluster string) []query.Condition {
+	own := query.All()
 	g, ok := ctx.Value(grantKey{}).(*grant)
 	if !ok {
-		q.Confine(hostCluster, request.NamespaceValue(ctx))
-		return
+		own.Confine(hostCluster, request.NamespaceValue(ctx))
+		return own.Where
 	}
-	own := query.All()
 	own.Confine(hostCluster, g.namespace)
 	if g.since > 0 {
 		own.Where = append(own.Where, &query.Term{Op: query.OpLessOrEqual, Args: []*query.Term{
@@ -77,10 +96,9 @@ func Confine(ctx context.Context, q *query.Query, hostCluster string) {
 		}})
 	}
 	if len(g.view.conditions) == 0 {
-		q.Where = append(q.Where, own.Where...)
-	} else {
-		q.Where = append(q.Where, append(query.AnyOf{allOf(own.Where)}, g.view.conditions...))
+		return own.Where
 	}
+	return []query.Condition{append(query.AnyOf{allOf(own.Where)}, g.view.conditions...)}
 }
 
 // Annotations returns those of the items that a request reads.

@@ -2,6 +2,7 @@
 package disk
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"os"
@@ -32,6 +33,14 @@ func WriteFile(path string, data []byte) error {
 		return errors.Join(err, os.Remove(partial))
 	}
 	return Sync(filepath.Dir(path))
+}
+
+// UpdateFile is WriteFile, unless the file has this content already. That works on a full disk too.
+func UpdateFile(path string, data []byte) error {
+	if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, data) {
+		return nil
+	}
+	return WriteFile(path, data)
 }
 
 // Sync makes a file or folder durable.

@@ -1,0 +1,81 @@
+package sqlgen
+
+import (
+	"slices"
+
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
+	"kubeaudits.io/kube-audits/pkg/query"
+)
+
+// cheapColumns cost little to read for every record.
+var cheapColumns = []string{"cluster", "verb", "stage", "level", "code", "result", "scope", "user_name", "impersonated_name", "user_agent",
+	"object_name", "api_group", "resource", "subresource", "namespace"}
+
+// Prefilter holds for every record that fits a pattern, and parses no body to tell.
+func Prefilter(pattern []query.Condition) query.Condition {
+	return prefilter(pattern, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
+}
+
+// Candidates returns the FROM clause of the query's rows that may fit one of the patterns. It narrows first by
+// cheap columns, and then by words in the text of requests.
+func (t Table) Candidates(q *query.Query, patterns [][]query.Condition, more ...string) string {
+	cheap := sqltext.Map(patterns, func(p []query.Condition) query.Condition { return prefilter(p, isCheap) })
+	narrowed := *q
+	narrowed.Where = append(slices.Clip(q.Where), query.AnyOf(cheap))
+	return t.Rows(&narrowed, more, sqltext.Or(anySearchSQL(patterns)...))
+}
+
+// prefilter holds wherever all the conditions do, and has only those of their parts that are usable.
+func prefilter(conditions []query.Condition, usable func(query.Condition) bool) query.Condition {
+	var violations query.AnyOf
+	for _, c := range conditions {
+		if term, ok := c.(*query.Term); ok {
+			if usablePart := prefilterTerm(term, usable); usablePart != nil {
+				violations = append(violations, query.Not{Condition: usablePart})
+			}
+		} else if usable(c) {
+			violations = append(violations, query.Not{Condition: c})
+		}
+	}
+	return query.Not{Condition: violations}
+}
+
+// prefilterTerm returns nil if the usable parts rule nothing out.
+func prefilterTerm(t *query.Term, usable func(query.Condition) bool) *query.Term {
+	if usable(t) {
+		return t
+	} else if t.Op != query.OpAnd && t.Op != query.OpOr {
+		return nil
+	}
+	usablePart := &query.Term{Op: t.Op}
+	for _, arg := range t.Args {
+		if part := prefilterTerm(arg, usable); part != nil {
+			usablePart.Args = append(usablePart.Args, part)
+		} else if t.Op == query.OpOr {
+			return nil
+		}
+	}
+	if len(usablePart.Args) == 0 {
+		return nil
+	}
+	return usablePart
+}
+
+func isCheap(condition query.Condition) bool {
+	switch c := condition.(type) {
+	case *query.Term:
+		if c.Op == query.OpColumn {
+			return slices.Contains(cheapColumns, c.Value.(string))
+		}
+		return !slices.ContainsFunc(c.Args, func(arg *query.Term) bool { return !isCheap(arg) })
+	case query.Not:
+		return isCheap(c.Condition)
+	case query.AnyOf:
+		return !slices.ContainsFunc(c, func(c query.Condition) bool { return !isCheap(c) })
+	case query.Equal:
+		return slices.Contains(cheapColumns, c.Field.Column)
+	case query.HasCode:
+		return true
+	}
+	return false
+}

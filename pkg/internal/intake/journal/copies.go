@@ -1,0 +1,27 @@
+package journal
+
+import (
+	"context"
+	"math"
+	"time"
+
+	"k8s.io/apimachinery/pkg/util/wait"
+
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/write"
+)
+
+// NoCopies reports whether each record is known to have one row. Counts then need not look for copies.
+func (w *Writer) NoCopies() bool {
+	return w.noCopies.Load()
+}
+
+// AwaitNoCopies returns once the table has no copies, or the context ends. This writer adds none, but an earlier
+// release or a move may have left some, until ClickHouse merges them.
+func (w *Writer) AwaitNoCopies(ctx context.Context) {
+	pauses := wait.Backoff{Duration: time.Second, Factor: 4, Steps: math.MaxInt, Cap: 10 * time.Minute}
+	_ = pauses.DelayFunc().Until(ctx, true, true, func(ctx context.Context) (bool, error) {
+		none, err := write.HasNoCopies(ctx, w.Nodes)
+		w.noCopies.Store(none && err == nil)
+		return w.NoCopies(), nil
+	})
+}
