@@ -75,6 +75,10 @@ func plant(random *rand.Rand, value, secret any) any {
 	switch v := value.(type) {
 	case object:
 		keys := append(slices.Sorted(maps.Keys(v)), "planted")
+		// What was granted or run is never masked.
+		keys = slices.DeleteFunc(keys, func(key string) bool {
+			return slices.Contains([]string{"subjects", "roleRef", "rules", "image", "serviceAccountName", "capabilities"}, key)
+		})
 		key := keys[random.IntN(len(keys))]
 		v[key] = plant(random, v[key], secret)
 		return v

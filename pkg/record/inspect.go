@@ -18,6 +18,7 @@ func (p *parser) inspect(name string) {
 	case first == '"':
 		p.inspectString(name)
 	case first == '{':
+		p.suspect = redact.Suspect(name, "{")
 		for more := p.Open('{'); more; more = p.Next('}') {
 			p.inspect(p.Key())
 		}

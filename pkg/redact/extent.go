@@ -45,6 +45,8 @@ func (set setting) endsAt(rest string) bool {
 		return c == set.before && !set.quoted
 	case set.before == '\n' && set.spaced:
 		return set.separator == ':' && strings.HasPrefix(rest, " #")
+	case startsCommand(rest):
+		return true
 	case c == ',' || c == '}':
 		return set.separator == ':' && (set.quoted || set.before == '{' || set.before == ',') || c == ',' && startsSetting(rest[1:], false)
 	case c == '&' || c == ';':
@@ -52,7 +54,17 @@ func (set setting) endsAt(rest string) bool {
 	case isBlank(c):
 		// A shell's word ends at a blank. A line of properties, a connection string and a header go on.
 		goesOn := set.before == ';' || isQuote(set.before) && set.separator == ':' || set.before == '\n' && set.name != strings.ToUpper(set.name)
-		return !goesOn || strings.HasPrefix(rest, " -") || startsSetting(rest[1:], false)
+		return !goesOn || set.script && set.separator == '=' || strings.HasPrefix(rest, " -") || startsSetting(rest[1:], false)
+	}
+	return false
+}
+
+// startsCommand reports whether text goes on as only a shell's command line does.
+func startsCommand(text string) bool {
+	for _, sign := range [...]string{"; ", " | ", "| ", " || ", " && ", " & ", "$("} {
+		if strings.HasPrefix(text, sign) {
+			return true
+		}
 	}
 	return false
 }

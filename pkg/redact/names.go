@@ -18,14 +18,51 @@ func unlessNamesObject(value string, _ bool) bool { return !namesObject(value) }
 
 func unlessFieldNamesObject(value string, variable bool) bool { return variable || !namesObject(value) }
 
-func ifRandomVariable(value string, variable bool) bool {
-	return variable && looksRandom(value) && !strings.ContainsAny(value, " \n:")
+// ifRandom asks more of an API's field, which may hold an ID.
+func ifRandom(value string, variable bool) bool {
+	return looksRandom(value) && !strings.ContainsAny(value, " \n:") && (variable || keyMaterial.MatchString(value))
+}
+
+func ifHookURL(value string, _ bool) bool { return hookStart(value) > 0 }
+
+// hookStart returns where the path of a URL starts to look random, or 0.
+func hookStart(url string) int {
+	origin := urlOrigin.FindString(url)
+	if start, end := randomSteps(url[len(origin):]); origin != "" && start < end {
+		return len(origin) + start
+	}
+	return 0
+}
+
+// randomSteps returns the part of the path at the start of text that begins with its first random step.
+func randomSteps(text string) (start, end int) {
+	path := urlPath.FindString(text[:min(len(text), longestName)])
+	for step := range strings.SplitSeq(path, "/") {
+		if looksRandom(step) {
+			return start, len(path)
+		}
+		start += len(step) + 1
+	}
+	return 0, 0
+}
+
+// secretStart returns where the credential starts in a value that isSecret.
+func secretStart(name, value string) int {
+	if slices.ContainsFunc(hookNames, func(suffix string) bool { _, ok := foldedSuffix(name, suffix); return ok }) {
+		return hookStart(value)
+	}
+	return 0
+}
+
+func isHolder(name string) bool {
+	const shortest = len("secureJsonData")
+	return len(name) >= shortest && slices.Contains(builtIn.holders, name)
 }
 
 // isSecret reports whether a value is a credential by its name.
 func isSecret(name, value string, variable bool) bool {
 	test := testOf(name)
-	return test != nil && value != "" && !isReference(value) && test(value, variable || spelledAsVariable(name))
+	return test != nil && value != "" && (variable || name != "key") && !isReference(value) && test(value, variable || spelledAsVariable(name))
 }
 
 func isCredential(name string) bool { return testOf(name) != nil }
@@ -56,7 +93,7 @@ func ending(name string) (letters uint16) {
 func foldedSuffix(name, suffix string) (start int, ok bool) {
 	i := len(name)
 	for k := len(suffix) - 1; k >= 0; k-- {
-		for i--; i >= 0 && (isSeparator(name[i]) || isDigit(name[i])); {
+		for i--; i >= 0 && (isSeparator(name[i]) || isDigit(name[i]) || name[i] == '[' || name[i] == ']'); {
 			i--
 		}
 		if i < 0 || name[i]|0x20 != suffix[k] {
@@ -92,6 +129,10 @@ var (
 	// A key in base64 can start with a slash too, but is not all in lower case.
 	pathOrVariable = regexp.MustCompile(`^(?:\$[A-Z_][A-Z0-9_]*|(?:[.~]?/[a-z0-9_.-]+){2,}|(?:\.|/etc|/var|/run|/mnt|/opt|/home|/tmp)/[\w./-]+)$`)
 	objectName     = regexp.MustCompile(`^(?:[a-z0-9._/-]+|[A-Z]+(?:_[A-Z]+)+|[a-z]+(?:Key|Token))$`)
+	keyMaterial    = regexp.MustCompile(`^(?:[A-Za-z0-9]{16,}|[\w+/-]{22,}==?|[\w+/-]*[A-Z][\w+/-]{30,})$`)
+	urlOrigin      = regexp.MustCompile(`^https?://[\w.:-]+/`)
+	urlPath        = regexp.MustCompile(`^[\w@/~=%.-]*`)
+	imageReference = regexp.MustCompile(`^[\w.-]+(?::\d+)?[\w./-]*(?::[\w.-]+)?(?:@sha\d+:[0-9a-f]+)?$`)
 	// defaulted is ${DB_PASSWORD:-value}.
 	defaulted = regexp.MustCompile(`^\$\{([\w.-]+):[^}?]`)
 )

@@ -15,6 +15,10 @@ type place struct {
 	// name is the field that holds the value, or its array. With variable, it is the name of a variable or flag.
 	name     string
 	variable bool
+	// parent is the field around that one.
+	parent string
+	// held is set within one of the holders, and script in a text that a shell may run.
+	held, script bool
 	// masked is set if every value from here down is masked, and base64 if the mask must be that.
 	masked, base64 bool
 	// secret is set in a Secret, and metadata in its metadata, where a key "data" is only a label.
@@ -78,6 +82,7 @@ func (p place) step(name string) place {
 	}
 	next := p.root()
 	next.name, next.metadata, next.copy, next.paths = name, p.metadata, p.name == "annotations", nil
+	next.parent, next.held, next.script = p.name, p.held || isHolder(name), p.event && name == gkeCommand
 	if p.secret && !p.metadata {
 		next.metadata = name == "metadata"
 		next.base64 = strings.EqualFold(name, "data")
@@ -123,7 +128,7 @@ func (p place) follow(path, separator string) place {
 	for step := range strings.SplitSeq(path, separator) {
 		next := p.field(pointerEscapes.Replace(step))
 		if !next.masked && (step == "-" || strings.Trim(step, "0123456789") == "") {
-			next.name, next.paths = p.name, withPaths(next.paths, p.paths)
+			next.name, next.parent, next.paths = p.name, p.parent, withPaths(next.paths, p.paths)
 		}
 		if p = next; p.masked {
 			break
@@ -134,7 +139,16 @@ func (p place) follow(path, separator string) place {
 
 // hides reports whether a string or number here is masked whole.
 func (p place) hides(text string) bool {
-	return p.masked || isSecret(p.name, text, p.variable) || p.token && (p.name == "name" || p.name == "selfLink") && !isHashedToken(text)
+	return p.masked || p.held && !isReference(text) || isSecret(p.name, text, p.variable) ||
+		p.token && (p.name == "name" || p.name == "selfLink") && !isHashedToken(text)
+}
+
+// isEvidence reports whether a string here says what was run or granted, whatever it looks like.
+func (p place) isEvidence(text string) bool {
+	return !p.masked && !p.held && slices.ContainsFunc(builtIn.evidence, func(path string) bool {
+		parent, ok := strings.CutSuffix(path, p.name)
+		return ok && (parent == "" || parent[:len(parent)-1] == p.parent)
+	}) && (p.name != "image" || imageReference.MatchString(text))
 }
 
 // isHashedToken reports whether the name of an OpenShift token is only its hash, as it is since 4.6.

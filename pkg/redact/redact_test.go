@@ -18,6 +18,9 @@ var expected = strings.NewReplacer("CANARY", "REDACTED", "Q0FOQVJZ", "UkVEQUNURU
 
 // suspect calls redact.Suspect as a decoder does.
 func suspect(name, value string) bool {
+	if strings.HasPrefix(value, "{") && redact.Suspect(name, "{") {
+		return true
+	}
 	for name, member := range jsonscan.Members(value) {
 		if suspect(name, member) {
 			return true

@@ -20,6 +20,8 @@ type setting struct {
 	quoted, spaced bool
 	// value is where the value starts.
 	value int
+	// script is set if a shell may run the text.
+	script bool
 }
 
 func inName(c byte) bool { return inWord[c] || isSeparator(c) || c == '/' }
@@ -33,16 +35,24 @@ func (s *scanner) settingAt(i int) {
 	for end > 0 && (isBlank(text[end-1]) || isQuote(text[end-1]) || text[end-1] == '\\') {
 		end--
 	}
+	if end > 3 && text[end-1] == ']' && isDigit(text[end-2]) { // passwords[0]
+		if open := strings.LastIndexByte(text[end-4:end], '['); open >= 0 {
+			end += open - 4
+		}
+	}
 	start := end
 	for start > 0 && inName(text[start-1]) {
 		start--
 	}
 	name := text[start:end]
 	if !isCredential(name) && !s.yaml.wants(name, i) {
-		s.yaml.variable = ""
+		// In XML, a closing tag or a description comes between a name and its value.
+		if text[i] != '>' {
+			s.yaml.variable = ""
+		}
 		return
 	}
-	set := setting{name: name, separator: text[i], quoted: strings.ContainsAny(text[end:i], `"'`), value: i + 1}
+	set := setting{script: s.script, name: name, separator: text[i], quoted: strings.ContainsAny(text[end:i], `"'`), value: i + 1}
 	if set.quoted {
 		start = len(strings.TrimRight(text[:start], `"'\`))
 	}
@@ -55,7 +65,11 @@ func (s *scanner) settingAt(i int) {
 	}
 	switch {
 	case set.value == len(text), text[i+1] == text[i]:
-	case set.separator == '>' && set.before != '<':
+	// The name is that of an element, or an attribute's value as in <entry key="password">.
+	case set.separator == '>' && (name[0] == '/' || set.before != '<' && (set.before != '=' || !set.quoted)):
+	// In echo 'password: ', the quote ends a text.
+	case isQuote(set.before) && !set.quoted && text[set.value] == set.before:
+	case set.separator == ':' && !set.spaced && !set.quoted && s.isImage(start, name, set.value):
 	// In PASSWORD= command, the value is empty.
 	case set.separator == '=' && set.spaced && end == i && set.before != '\n':
 	// Without a blank, a colon also joins the parts of images, users and ARNs.
@@ -63,6 +77,13 @@ func (s *scanner) settingAt(i int) {
 	default:
 		s.judge(set)
 	}
+}
+
+// isImage reports whether the name at start and the value are an image and its tag.
+func (s *scanner) isImage(start int, name string, value int) bool {
+	before := strings.TrimRight(s.text[max(0, start-glance):start], ` "'\:=`)
+	_, afterImage := foldedSuffix(before, "image")
+	return afterImage || strings.Contains(name, "/") || imageTag.MatchString(s.text[value:min(len(s.text), value+glance)])
 }
 
 func isHeader(name string) bool { return name[0] >= 'A' && name[0] <= 'Z' }
@@ -73,8 +94,12 @@ func (s *scanner) flagAt(i int) {
 	for end < len(s.text) && inName(s.text[end]) {
 		end++
 	}
+	// A flag's value may be the next entry of a list.
+	if name := s.text[i:end]; mayBeOption(name) || end < len(s.text) && s.text[end] != ' ' && s.text[end] != '=' && isCredential(name) {
+		s.commands()
+	}
 	if name := s.text[i:end]; i >= s.afterValue && end+1 < len(s.text) && s.text[end] == ' ' && isCredential(name) && !strings.ContainsAny(s.text[end+1:end+2], `-=:|&;<>\`) {
-		s.judge(setting{name: name, separator: ' ', before: ' ', value: end + 1})
+		s.judge(setting{script: s.script, name: name, separator: ' ', before: ' ', value: end + 1})
 	}
 }
 
@@ -114,6 +139,7 @@ func (s *scanner) before(i int) (before byte, column int) {
 }
 
 var (
+	imageTag  = regexp.MustCompile(`^(?:v?\d+\.\d+|latest\b|[\w.-]+@sha256:)`)
 	plainWord = regexp.MustCompile(`^[A-Za-z][a-z]*[.,:;\]]?$`)
 	// An object under a credential's name holds references, or settings of its own.
 	startsObject = regexp.MustCompile(`^[\s\[{-]*(?:$|[\]}]|\\?"?[\w./-]+\\?"?:(?:[\s"{\\]|$))`)
@@ -129,8 +155,9 @@ func (s *scanner) judge(set setting) {
 		start, end = indented(s.text[:min(len(s.text), set.value+2*glance)], set.value, set.column)
 		value, _, _ = strings.Cut(s.text[start:end], "\n")
 		if !startsObject.MatchString(value) && !strings.HasPrefix(value, "#") && isSecret(set.name, strings.TrimPrefix(value, "- "), false) {
-			start, s.afterValue = indented(s.text, set.value, set.column)
-			s.add(start, s.afterValue)
+			if s.limit(set.value) >= start {
+				s.afterValue = s.add(indented(s.text[:s.limit(start)], set.value, set.column))
+			}
 		}
 		return
 	}
@@ -145,15 +172,15 @@ func (s *scanner) judge(set setting) {
 		return
 	}
 	// In YAML, a value goes on in the lines that are indented further.
-	if start, end = set.extent(s.text); isYAML && blockScalar.MatchString(value) {
-		start, end = indented(s.text, end, set.column)
-	} else if isYAML && strings.HasPrefix(s.text[end:], "\n") {
-		if from, to := indented(s.text, end, set.column); !startsObject.MatchString(s.text[from:to]) {
+	text := s.text[:s.limit(start)]
+	if start, end = set.extent(text); isYAML && blockScalar.MatchString(value) {
+		start, end = indented(text, end, set.column)
+	} else if isYAML && strings.HasPrefix(text[end:], "\n") {
+		if from, to := indented(text, end, set.column); !startsObject.MatchString(text[from:to]) {
 			end = to
 		}
 	}
-	s.add(start, end)
-	s.afterValue = end
+	s.afterValue = s.add(start+secretStart(set.name, text[start:end]), end)
 }
 
 func (set setting) inSentence() bool {

@@ -7,10 +7,14 @@ import (
 )
 
 // Suspect reports whether Apply might mask the string text in a field called name. It lets a caller who
-// visits every string anyway spare ordinary events a second pass. For a number, text is its digits.
+// visits every string anyway spare ordinary events a second pass. For a number, text is its digits, and for
+// an object it is "{".
 func Suspect(name, text string) bool {
 	if text == "" {
 		return false
+	}
+	if text == "{" {
+		return isHolder(name)
 	}
 	switch name {
 	case "kind":
@@ -24,7 +28,7 @@ func Suspect(name, text string) bool {
 	case "op":
 		return true
 	}
-	return isSecret(name, text, false) || suspectText(text)
+	return isSecret(name, text, false) || isHolder(name) || mayBeOption(text) || suspectText(text)
 }
 
 func suspectText(text string) bool {
@@ -47,7 +51,7 @@ func suspectText(text string) bool {
 			return suspectValue(&c, "")
 		}
 	}
-	found := findSecrets(text)
+	found := findSecrets(text, false)
 	if len(found) != 1 || !found[0].encoded {
 		return found != nil
 	}
@@ -61,6 +65,7 @@ func suspectText(text string) bool {
 func suspectValue(c *jsonscan.Cursor, name string) (suspect bool) {
 	switch c.Peek() {
 	case '{':
+		suspect = isHolder(name)
 		for more := c.Open('{'); more && !suspect; more = c.Next('}') {
 			suspect = suspectValue(c, c.Key())
 		}

@@ -24,6 +24,9 @@ type scanner struct {
 	// line is where the current line starts.
 	line int
 	yaml yamlState
+	// script is set if a shell may run the text. limits are then its scriptLimits, once they are needed.
+	script, triedCommands bool
+	limits                []int32
 }
 
 var inWord = func() (table [256]bool) {
@@ -34,11 +37,11 @@ var inWord = func() (table [256]bool) {
 }()
 
 // findSecrets returns spans in no order, which may overlap. For ordinary text it allocates nothing.
-func findSecrets(text string) []span {
+func findSecrets(text string, script bool) []span {
 	if len(text) < len("pwd=x") {
 		return nil
 	}
-	s, pairs := scanner{text: text}, &builtIn.pairs
+	s, pairs := scanner{text: text, script: script || strings.HasPrefix(text, "#!")}, &builtIn.pairs
 	for i := 0; i < len(text)-1; {
 		c, next := text[i], text[i+1]
 		if pairs[c][next>>6]&(1<<(next&63)) != 0 {
@@ -60,7 +63,7 @@ func findSecrets(text string) []span {
 		case '\n':
 			s.lineBefore(i)
 		case '-':
-			if i == 0 || isBlank(text[i-1]) {
+			if i == 0 || isBlank(text[i-1]) || isQuote(text[i-1]) {
 				s.flagAt(i)
 			}
 		}
@@ -77,30 +80,54 @@ func findSecrets(text string) []span {
 func (s *scanner) formatsAt(i int) {
 	for n := range builtIn.formats {
 		f := &builtIn.formats[n]
-		if f.trigger[0] != s.text[i] || s.tried[n>>6]&(1<<(n&63)) != 0 || !strings.HasPrefix(s.text[i:], f.trigger) {
+		if f.trigger[0]|0x20 != s.text[i]|0x20 || s.tried[n>>6]&(1<<(n&63)) != 0 || !f.isTriggeredBy(s.text[i:]) {
 			continue
 		}
 		s.tried[n>>6] |= 1 << (n & 63)
-		if prefix, _ := f.pattern.LiteralPrefix(); !strings.Contains(s.text, prefix) {
-			continue
-		}
-		for _, match := range f.pattern.FindAllStringSubmatchIndex(s.text, -1) {
-			if start, end := match[len(match)-2], match[len(match)-1]; !isReference(strings.Trim(s.text[start:end], `"'`)) {
-				s.add(start, end)
-			}
+		if f.pattern == nil { // It is a program's subcommand.
+			s.commands()
+		} else if strings.Contains(s.text, f.needs) {
+			s.search(f)
 		}
 	}
 }
 
-func (s *scanner) add(start, end int) {
+func (f *textFormat) isTriggeredBy(text string) bool {
+	return strings.HasPrefix(text, f.trigger) || f.anyCase && len(text) > len(f.trigger) && strings.EqualFold(text[:len(f.trigger)], f.trigger)
+}
+
+func (s *scanner) search(f *textFormat) {
+	for _, match := range f.pattern.FindAllStringSubmatchIndex(s.text, -1) {
+		for match[len(match)-1] < 0 { // The last group that took part counts.
+			match = match[:len(match)-2]
+		}
+		start, end := match[len(match)-2], match[len(match)-1]
+		if f.narrow != nil {
+			from, to := f.narrow(s.text[start:])
+			start, end = start+from, start+to
+		} else if end-start > 1 && isQuote(s.text[start]) && s.text[end-1] == s.text[start] {
+			start, end = start+1, end-1
+		}
+		if !isReference(s.text[start:end]) {
+			s.add(start, end)
+		}
+	}
+}
+
+// add notes a secret, and returns where it ends.
+func (s *scanner) add(start, end int) int {
+	if start < end {
+		end = min(end, s.limit(start))
+	}
 	if start < end && s.text[start:end] != Mask {
 		s.found = append(s.found, span{start: start, end: end})
 	}
+	return end
 }
 
 // freeText masks the secrets in a text, and keeps every other byte.
 func (w *walker) freeText(text string, at place) string {
-	found := findSecrets(text)
+	found := findSecrets(text, at.script)
 	if found == nil {
 		return text
 	}

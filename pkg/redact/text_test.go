@@ -34,7 +34,7 @@ var maskedTexts = []string{
 
 	// Keys and tokens
 	"-----BEGIN CERTIFICATE-----\nMIIB\n-----END CERTIFICATE-----\n-----BEGIN RSA PRIVATE KEY-----\n«MIIE\nabc=»\n-----END RSA PRIVATE KEY-----\n",
-	"-----BEGIN PGP PRIVATE KEY BLOCK-----\n\n«cut short»", "use «eyJhbGciOiJSUzI1NiJ9.eyJzdWIiOiJhIn0.c2ln» here", "-H Bearer «abc123def»", "Basic «dXNlcjpwYXNzd29yZA==»",
+	"-----BEGIN PGP PRIVATE KEY BLOCK-----\n\n«cutShort»", "use «eyJhbGciOiJSUzI1NiJ9.eyJzdWIiOiJhIn0.c2ln» here", "-H Bearer «abc123def»", "Basic «dXNlcjpwYXNzd29yZA==»",
 	"«ghp_" + strings.Repeat("a1", 18) + "»", "x «github_pat_" + strings.Repeat("a1", 18) + "»", "(«glpat-" + strings.Repeat("a1", 10) + "»)",
 	"«AKIA" + strings.Repeat("A1", 8) + "»", "«AIza" + strings.Repeat("a1", 18) + "»", "«xoxb-" + "1-2-abcdefgh»", "«sk_live_" + strings.Repeat("a1", 12) + "»",
 	"«sk-proj-" + strings.Repeat("a1", 12) + "»", "«hvs." + strings.Repeat("a1", 12) + "»", "https://hooks.slack.com/services/«T0/B0/x»",
@@ -57,9 +57,18 @@ var maskedTexts = []string{
 	"password:«x»", "a=b\ntoken:«x»", "password: '«it''s»'", "password: «a\n  b»\nc: d", "password:\n  «x»\nc: d", "passwords:\n  «- a\n  - b»\nc: d",
 	"password: «{bcrypt}x»", `password: «["x"]»`, "[OUTPUT]\n    HTTP_User   app\n    HTTP_Passwd «x»", "requirepass «x»\n",
 	"data:,user%20a%0Atoken=«x»%0A",
+	"slack_api_url: https://chat.example.com/x/«0123456789abcdef0123»\nb: c", "url: https://example.com/webhooks/team/«0123456789abcdef0123»\n",
+	"secureJsonData:\n  a: «x»\n  b: $B\nname: c", "secureJsonData: {a: «x», b: «y»}\nc: d", "--set a.passwords[0]=«x»,b=c", "fernetKey: «0123456789abcdef0123=»\n",
+	"a:«$apr1$abcdefgh$0123456789abcdef»\nb:«$2y$05$0123456789abcdef/.»\nc:{SHA}«0123456789abcdef=»\n", `PlainLoginModule required user_a="«x»" b="c";`,
+	"<name>a.Password</name>\n<description>b</description><value>«x»</value><name>c</name><value>d</value>", `<add key="DbPassword" value="«x»"/><add key="a" value="b"/>`,
+	`<entry key="db.password">«x»</entry>`, "command:\n- redis-cli\n- -a\n- «x»\n- ping\n", `args: ["--password", "«x»", "a"]`,
+	"create user a identified by '«x»'", `Alter User a Identified With sha2 By "«x»";`, "alter role a with password '«it''s»' login", "BEARER «abc123def»",
+	"curl -fsSu 'a:«b c»' example.com", "mysql -e 'a; b' -p'«x y»'", "rabbitmqctl add_user a «x»", "htpasswd -nb a «x» > f", "cd /; token=«x»; wget a",
 }
 
 var keptTexts = []string{
+	"mkdir -p a", "mysql a; mkdir -pv a", "echo 'password: '; wget a 'b'", "-----BEGIN PRIVATE KEY-----\nwget example.com\n-----END PRIVATE KEY-----",
+	"a/self-service-password:edge", `image: "refresh-token:edge"`, "api_url: https://example.com/api/v1\n", "user_name=\"a\"", "curl -u dana example.com",
 	"https://example.com:8443/a@b", "git@example.com:a/b.git", "ssh://git@example.com:22/a", "example.com/vault-token:1.2@sha256:0123456789abcdef", "token:1.2",
 	"system:serviceaccount:token:default", "arn:aws:secretsmanager:eu:1:secret:db", "https://[::1]:80/a@b", "sk-frontend-deployment-5d8f7c9b6d-x2x9z",
 	"-----BEGIN CERTIFICATE-----\nMIIBszCCAVmgAwIBAgIUQ0FOQVJZ\n-----END CERTIFICATE-----\n", "-----BEGIN PUBLIC KEY-----\nMFkw\n-----END PUBLIC KEY-----",
@@ -132,7 +141,7 @@ func TestEncodedCopies(t *testing.T) {
 // BenchmarkHostileText shows that the cost of a byte does not grow with the length of the text.
 func BenchmarkHostileText(b *testing.B) {
 	for _, unit := range []string{
-		"a", " ", ":", "key=", "token=x ", "token: \"", "-eyJaaaaaaaa", "://a:", "a:b@tcp", "x:@tcp(", "-----BEGIN PRIVATE KEY-----", "mysql a ", " --token", "curl -u a",
+		"a", " ", ":", "key=", "token=x ", "token: \"", "-eyJaaaaaaaa", "://a:", "a:b@tcp", "x:@tcp(", "-----BEGIN PRIVATE KEY-----", "mysql a ", "mysql -p'", "secureJsonData:\n", "http://a/hooks/", " --token", "curl -u a",
 		"kind: Secret\ndata:\n", "name: a\n", "token:\n", "\n", "token: a\n b: c\n", "password: |\n", "\n---\ndata:\n", "QUFBQUFBQUFB ", "'", "[", base64.StdEncoding.EncodeToString(gzipped("token=x")) + " ",
 		base64.StdEncoding.EncodeToString(gzipped(strings.Repeat("key=", 100_000))) + " ",
 	} {

@@ -25,7 +25,8 @@ func (w *walker) requestURI(uri, resource string, rule *resourceRule, arguments 
 		masked = before + "/proxy/" + w.freeText(after, place{})
 	}
 
-	before, commands := "", 0
+	var words command
+	commands := 0
 	maskedQuery := mapQuery(query, func(name, value string) string {
 		if hidesParameter(name, value, 0) {
 			return Mask
@@ -33,10 +34,12 @@ func (w *walker) requestURI(uri, resource string, rule *resourceRule, arguments 
 		text := decodeParameter(value)
 		switch name {
 		case "command":
-			hidden := arguments && commands > 0 || isFlagValue(before, text)
-			if before, commands = text, commands+1; hidden {
+			if commands++; arguments && commands > 1 {
 				return Mask
+			} else if masked := w.argument(&words, text, place{}); masked != text {
+				return url.QueryEscape(masked)
 			}
+			return value
 		case "fieldSelector", "labelSelector", "continue":
 			if !isToken || name == "labelSelector" || isHashedToken(text) || name == "fieldSelector" && !strings.Contains(text, "metadata.name") {
 				return value

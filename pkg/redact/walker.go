@@ -49,7 +49,7 @@ func (w *walker) value(value string, at place) {
 	case '{':
 		w.object(value, at)
 	case '[':
-		w.array(value, at)
+		w.array(value, at, new(command))
 	case '"':
 		w.text(value, at)
 	default:
@@ -68,27 +68,31 @@ func (w *walker) close(bracket byte) {
 	w.out = append(w.out, bracket)
 }
 
-func (w *walker) array(array string, at place) {
+// array reads the strings of a list as further words of the command c.
+func (w *walker) array(array string, at place, c *command) {
 	w.out, at.spared = append(w.out, '['), nil
-	before := ""
 	for element := range jsonscan.Elements(array) {
-		next, text := at, jsonscan.Text(element)
-		if isFlagValue(before, text) {
-			next.name, next.variable = before, true
+		if text := jsonscan.Text(element); text == "" || at.hides(text) || at.isEvidence(text) {
+			w.value(element, at)
+		} else {
+			w.replace(element, text, w.argument(c, text, at))
 		}
-		w.value(element, next)
-		w.out, before = append(w.out, ','), text
+		w.out = append(w.out, ',')
 	}
 	w.close(']')
 }
 
-// isFlagValue reports whether an argument is a credential by the one before it, as in "--password", "x".
-func isFlagValue(before, argument string) bool {
-	return isCredentialFlag(before) && !strings.HasPrefix(argument, "-") && isSecret(before, argument, true)
-}
-
-func isCredentialFlag(argument string) bool {
-	return strings.HasPrefix(argument, "-") && isCredential(argument) && !strings.ContainsAny(argument, "= ")
+// commandBefore returns the state in which a container's args begin.
+func commandBefore(container string) *command {
+	c := new(command)
+	words := jsonscan.Get(container, "command")
+	if words == "" {
+		c.startWith(jsonscan.Text(jsonscan.Get(container, "image")))
+	}
+	for word := range jsonscan.Elements(words) {
+		c.next(jsonscan.Text(word))
+	}
+	return c
 }
 
 func (w *walker) object(object string, at place) {
@@ -129,23 +133,36 @@ func (w *walker) object(object string, at place) {
 			next.name, next.variable = variable, true
 		}
 		w.out = append(jsonscan.AppendString(w.out, m.name), ':')
-		w.value(m.value, next)
+		if m.name == "args" && m.value[0] == '[' {
+			w.array(m.value, next, commandBefore(object))
+		} else {
+			w.value(m.value, next)
+		}
 		w.out = append(w.out, ',')
 	}
 	w.close('}')
 }
 
 func (w *walker) text(value string, at place) {
-	text := jsonscan.Text(value)
-	if at.spared != nil && len(at.spared) == 0 {
+	switch text := jsonscan.Text(value); {
+	case text == "", at.spared != nil && len(at.spared) == 0, at.isEvidence(text):
 		w.out = append(w.out, value...)
-	} else if text != "" && at.hides(text) {
+	case !at.hides(text):
+		w.replace(value, text, w.inside(text, at))
+	case !at.masked && secretStart(at.name, text) > 0:
+		w.replace(value, text, text[:secretStart(at.name, text)]+Mask)
+	default:
 		w.mask(value, at)
-	} else if masked := w.inside(text, at); masked != text {
+	}
+}
+
+// replace writes a string, which is value as it came and text when decoded.
+func (w *walker) replace(value, text, masked string) {
+	if masked == text {
+		w.out = append(w.out, value...)
+	} else {
 		w.changes++
 		w.out = jsonscan.AppendString(w.out, masked)
-	} else {
-		w.out = append(w.out, value...)
 	}
 }
 
@@ -175,7 +192,10 @@ func (w *walker) inside(text string, at place) string {
 			return text
 		}
 	}
-	return w.freeText(maskURL(text), at)
+	if first, _, _ := strings.Cut(text, " "); !at.script || !strings.ContainsAny(first, ";|`(") {
+		text = maskURL(text)
+	}
+	return w.freeText(text, at)
 }
 
 // isEscapedData reports whether text is a data: URL with escapes, as the files of an OpenShift MachineConfig are.

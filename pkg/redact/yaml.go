@@ -12,6 +12,8 @@ type yamlState struct {
 	// secret is set if the document that ends at documentEnd has a Secret, whose data ends at dataEnd.
 	secret               bool
 	documentEnd, dataEnd int
+	// heldEnd is where the values of one of the holders end.
+	heldEnd int
 }
 
 var (
@@ -22,12 +24,12 @@ var (
 // wants reports whether a setting at i matters although its name is no credential's.
 func (y *yamlState) wants(name string, i int) bool {
 	switch name {
-	case "name", "Name", "data", "stringData":
+	case "name", "Name", "data", "stringData", "param-name":
 		return true
-	case "value", "Value":
-		return y.variable != "" || i < y.dataEnd
+	case "value", "Value", "param-value":
+		return y.variable != "" || i < max(y.dataEnd, y.heldEnd)
 	}
-	return i < y.dataEnd && name != ""
+	return i < max(y.dataEnd, y.heldEnd) && name != "" || isHolder(name)
 }
 
 // inYAML decides on a value if the lines around it can. It may give the setting the name that they have for it.
@@ -35,14 +37,25 @@ func (s *scanner) inYAML(set *setting, value string) (secret, decided bool) {
 	y, variable := &s.yaml, s.yaml.variable
 	y.variable = ""
 	switch {
-	case set.separator != ':':
-	case set.value < y.dataEnd:
+	case set.separator == ':' && set.value < y.dataEnd:
 		return value != "", true
-	case strings.EqualFold(set.name, "name"):
+	case set.separator == ':' && set.value < y.heldEnd:
+		return value != "" && !isReference(value), true
+	case strings.EqualFold(set.name, "name"), set.name == "param-name":
 		y.variable = value
 		return false, true
-	case strings.EqualFold(set.name, "value"):
+	case strings.EqualFold(set.name, "key"):
+		y.variable = value
+	case strings.EqualFold(set.name, "value"), set.name == "param-value":
+		set.name = variable
 		return isSecret(variable, value, true), true
+	case set.separator != ':':
+	case isHolder(set.name):
+		if _, y.heldEnd = indented(s.text, set.value, set.column); strings.HasPrefix(value, "{") {
+			flow, _, _ := strings.Cut(s.text[set.value:min(len(s.text), set.value+16*glance)], "}")
+			y.heldEnd = set.value + len(flow)
+		}
+		return false, true
 	case (set.name == "data" || set.name == "stringData") && set.before == '\n' && s.inSecret(set.value):
 		_, y.dataEnd = indented(s.text, set.value, set.column)
 		return value != "" && value != "{}", true
