@@ -103,7 +103,7 @@ func (q *question) addParameter() {
 		{"resource_name", append([]string{"%", "_", `\`, ".", "EB", "\x00", "计", "Ä"}, awkward[4:]...), func(e *modelEvent, v string) bool {
 			return strings.Contains(strings.ToLower(e.objectName), strings.ToLower(v))
 		}},
-		{"resourcce_type", []string{"PODS", "users", "secret", "p.ds"}, sameAs("objectRef.resource")},
+		{"resourcce_type", []string{"PODS", "users", "ecrets", "p.ds"}, sameAs("objectRef.resource")},
 		{"operation_type", []string{"login", "Delete", "not a label"}, sameAs("verb")},
 		{"source_ip", networks, (*modelEvent).isFrom},
 		{"response_status", slices.Sorted(maps.Keys(results)), func(e *modelEvent, v string) bool { return e.value("result") == results[v] }},

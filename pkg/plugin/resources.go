@@ -3,50 +3,18 @@ package plugin
 import (
 	"context"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"sync"
 
-	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/client-go/discovery"
-	"k8s.io/client-go/kubernetes/scheme"
 
+	"kubeaudits.io/kube-audits/pkg/internal/answers/spelling"
 	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
-
-// knownResource is a resource and the lower-case names that people call it by.
-type knownResource struct {
-	schema.GroupResource
-	aliases []string
-}
-
-var shortNames = map[string]string{
-	"certificatesigningrequests": "csr", "componentstatuses": "cs", "configmaps": "cm", "cronjobs": "cj", "daemonsets": "ds",
-	"deployments": "deploy", "endpoints": "ep", "events": "ev", "horizontalpodautoscalers": "hpa", "ingresses": "ing", "ipaddresses": "ip",
-	"limitranges": "limits", "namespaces": "ns", "networkpolicies": "netpol", "nodes": "no", "persistentvolumeclaims": "pvc",
-	"persistentvolumes": "pv", "poddisruptionbudgets": "pdb", "pods": "po", "priorityclasses": "pc", "replicasets": "rs",
-	"replicationcontrollers": "rc", "resourcequotas": "quota", "serviceaccounts": "sa", "services": "svc", "statefulsets": "sts",
-	"storageclasses": "sc", "volumeattributesclasses": "vac",
-}
-
-// builtinResources serve where there is no discovery, as with a standalone server.
-var builtinResources = sync.OnceValue(func() []knownResource {
-	all := []knownResource{
-		{schema.GroupResource{Group: "apiextensions.k8s.io", Resource: "customresourcedefinitions"}, []string{"customresourcedefinition", "crd", "crds"}},
-		{schema.GroupResource{Group: "apiregistration.k8s.io", Resource: "apiservices"}, []string{"apiservice"}},
-	}
-	for kind := range scheme.Scheme.AllKnownTypes() {
-		if scheme.Scheme.Recognizes(kind.GroupVersion().WithKind(kind.Kind+"List")) || strings.HasSuffix(kind.Kind, "Review") {
-			plural, singular := meta.UnsafeGuessKindToResource(kind)
-			all = append(all, knownResource{plural.GroupResource(), []string{singular.Resource, shortNames[plural.Resource]}})
-		}
-	}
-	return all
-})
 
 // resourceName leaves out the group of a built-in resource, as people do.
 func resourceName(group, resource, subresource string) string {
@@ -59,14 +27,14 @@ func resourceName(group, resource, subresource string) string {
 
 var builtinNames = sync.OnceValue(func() map[schema.GroupResource]bool {
 	names := map[schema.GroupResource]bool{}
-	for _, known := range builtinResources() {
+	for _, known := range spelling.BuiltInResources() {
 		names[known.GroupResource] = true
 	}
 	return names
 })
 
 // discoveredResources returns what the host cluster serves, as far as it will tell.
-func (env *environment) discoveredResources() (all []knownResource) {
+func (env *environment) discoveredResources() (all []spelling.Resource) {
 	client, err := env.kubeconfig.ToDiscoveryClient()
 	if err != nil {
 		return nil
@@ -76,14 +44,14 @@ func (env *environment) discoveredResources() (all []knownResource) {
 		version, _ := schema.ParseGroupVersion(list.GroupVersion)
 		for _, r := range slices.DeleteFunc(slices.Clone(list.APIResources), func(r metav1.APIResource) bool { return strings.Contains(r.Name, "/") }) {
 			aliases := append([]string{r.SingularName, strings.ToLower(r.Kind)}, r.ShortNames...)
-			all = append(all, knownResource{version.WithResource(r.Name).GroupResource(), aliases})
+			all = append(all, spelling.Resource{GroupResource: version.WithResource(r.Name).GroupResource(), Aliases: aliases})
 		}
 	}
 	return all
 }
 
 // recordedResources finds those of other clusters, and those that no longer exist.
-func (in *inquiry) recordedResources(ctx context.Context) (all []knownResource, err error) {
+func (in *inquiry) recordedResources(ctx context.Context) (all []spelling.Resource, err error) {
 	list, err := in.Summarize(ctx, in.Question, query.MaxGroups, "objectRef.apiGroup", "objectRef.resource")
 	if err != nil {
 		return nil, err
@@ -91,7 +59,7 @@ func (in *inquiry) recordedResources(ctx context.Context) (all []knownResource, 
 	for _, item := range list.Items {
 		plural := item.Values["objectRef.resource"]
 		singulars := []string{strings.TrimSuffix(plural, "s"), strings.TrimSuffix(plural, "es"), strings.TrimSuffix(plural, "ies") + "y"}
-		all = append(all, knownResource{schema.GroupResource{Group: item.Values["objectRef.apiGroup"], Resource: plural}, singulars})
+		all = append(all, spelling.Resource{GroupResource: schema.GroupResource{Group: item.Values["objectRef.apiGroup"], Resource: plural}, Aliases: singulars})
 	}
 	return all, nil
 }
@@ -132,20 +100,16 @@ func whereResources(q trail.Question, matches []resourceMatch) trail.Question {
 	return q
 }
 
-var versionPrefix = regexp.MustCompile(`^v[0-9]+((alpha|beta)[0-9]+)?(\.|$)`)
-
 // matchResources reads TYPE[.VERSION][.GROUP][/SUBRESOURCE]. As in kubectl, a group may be cut short at a dot.
-func matchResources(text string, known []knownResource) (matches []resourceMatch) {
-	text, subresource, _ := strings.Cut(strings.ToLower(text), "/")
-	name, group, qualified := strings.Cut(text, ".")
-	group = versionPrefix.ReplaceAllString(group, "")
+func matchResources(text string, known []spelling.Resource) (matches []resourceMatch) {
+	name, group, subresource, qualified := spelling.SplitResource(text)
 	seen := map[schema.GroupResource]bool{}
 	for _, k := range known {
 		match, key := resourceMatch{resource: k.Resource, subresource: subresource}, schema.GroupResource{Resource: k.Resource}
 		if qualified {
 			match.group, key.Group = &k.Group, k.Group
 		}
-		named := name != "" && (name == k.Resource || slices.Contains(k.aliases, name))
+		named := name != "" && (name == k.Resource || slices.Contains(k.Aliases, name))
 		if named && !seen[key] && (!qualified || strings.HasPrefix(k.Group+".", group+".")) {
 			seen[key], matches = true, append(matches, match)
 		}
@@ -156,7 +120,7 @@ func matchResources(text string, known []knownResource) (matches []resourceMatch
 // resolveAll asks the cheapest source that knows each name, and refuses a name that none knows.
 func (env *environment) resolveAll(ctx context.Context, in *inquiry, names []string) (all []resourceMatch, err error) {
 	for _, name := range names {
-		matches := matchResources(name, builtinResources())
+		matches := matchResources(name, spelling.BuiltInResources())
 		if len(matches) == 0 {
 			matches = matchResources(name, env.discoveredResources())
 		}
@@ -165,14 +129,24 @@ func (env *environment) resolveAll(ctx context.Context, in *inquiry, names []str
 			if err != nil {
 				return nil, err
 			}
-			matches = matchResources(name, recorded)
-		}
-		if len(matches) == 0 {
-			return nil, fmt.Errorf(`the resource type %q is unknown to the cluster, and no record %s has it; "kubectl audits top resource" lists the recorded types`, name, in.extent)
+			if matches = matchResources(name, recorded); len(matches) == 0 {
+				return nil, fmt.Errorf(`the resource type %q is unknown to the cluster, and no record %s has it; %s`, name, in.extent, adviceOn(name, recorded))
+			}
 		}
 		all = append(all, matches...)
 	}
 	return all, nil
+}
+
+func adviceOn(unknown string, recorded []spelling.Resource) string {
+	var names []string
+	for _, known := range slices.Concat(recorded, spelling.BuiltInResources()) {
+		names = append(names, known.Resource)
+	}
+	if nearest, ok := spelling.Nearest(spelling.Plural(unknown), names, 2); ok {
+		return fmt.Sprintf("the nearest is %q", nearest)
+	}
+	return `"kubectl audits top resource" lists the recorded types`
 }
 
 // splitObject reads TYPE, TYPE/NAME, or TYPE and NAME.

@@ -86,6 +86,9 @@ func (s *scope) open(env *environment) (*inquiry, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--%s: %w", flag.name, err)
 		}
+		if _, err := strconv.ParseFloat(flag.value, 64); err == nil && t.Year() == 1970 && t.Unix() > 1 {
+			env.notef("Warning: --%s %q is read as Unix time, in 1970. An age needs a unit, as in 24h.", flag.name, flag.value)
+		}
 		text := t.Format(time.RFC3339Nano)
 		bounds[i], in.Question, words = t, in.Where(flag.name, text), append(words, flag.name+" "+text)
 	}

@@ -19,7 +19,7 @@ var refusedFilters = []struct{ filter, want string }{
 	{`responseStatus.code == "403"`, "column 21: found no matching overload"},
 	{`verb`, "must be true or false"},
 	{`result == "failed"`, `"failed" is not one of success, failure`},
-	{`stage in ["Panic", "panic"]`, `column 20: "panic" is not one of`},
+	{`stage in ["Panic", "panik"]`, `column 20: "panik" is not one of`},
 	{`objectRef == null`, "objectRef needs one of its fields"},
 	{`responseStatus.code + 1 > 3`, `column 21: "+" is not supported`},
 	{`true ? true : false`, `"?:" is not supported`},

@@ -2,7 +2,6 @@ package query
 
 import (
 	"math"
-	"slices"
 	"strings"
 	"time"
 
@@ -64,7 +63,7 @@ func both(a, b value) value {
 
 func (c *compiler) equality(e ast.Expr, a, b value) value {
 	c.checkComparable(e, a, b)
-	equal := same(a, b)
+	equal := sameAsMeant(a, b)
 	result := truth(equal, and(a.valid, b.valid, not(equal)))
 	result.valid = and(a.valid, b.valid)
 	return result
@@ -75,12 +74,12 @@ func (c *compiler) checkComparable(e ast.Expr, a, b value) {
 		c.refuse(e, "two values that can be lists or maps cannot be compared; compare one with a constant")
 	}
 	for _, pair := range [][2]value{{a, b}, {b, a}} {
-		text, allowed := pair[0].content[kindText], pair[1].allowed
-		if allowed == nil || text == nil || text.Op != OpConstant {
+		text, field := pair[0].content[kindText], pair[1].field
+		if field == nil || text == nil || text.Op != OpConstant {
 			continue
 		}
-		if given := text.Value.(string); given != "" && !slices.Contains(allowed, given) {
-			c.refuse(e, "%v", notOneOf(given, allowed))
+		if err := field.checkValue(text.Value.(string)); err != nil {
+			c.refuse(e, "%v", err)
 		}
 	}
 }
@@ -101,7 +100,7 @@ func (c *compiler) membership(needle, haystack ast.Expr) value {
 		for _, element := range haystack.AsList().Elements() {
 			candidate := c.compile(element)
 			c.checkComparable(element, wanted, candidate)
-			valid, found = and(valid, candidate.valid), or(found, same(wanted, candidate))
+			valid, found = and(valid, candidate.valid), or(found, sameAsMeant(wanted, candidate))
 		}
 		return decided(valid, found)
 	}

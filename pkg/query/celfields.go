@@ -49,7 +49,7 @@ var celFields = sync.OnceValue(func() map[string]celField {
 		switch stored := column(f.Column); f.Type {
 		case Text:
 			field := textField(stored)
-			field.value.allowed = f.Values
+			field.value.field = f
 			all[f.Name] = field
 		case TextList:
 			all[f.Name] = listField(f.Column)

@@ -36,8 +36,8 @@ type value struct {
 	itemType *types.Type
 	// texts is set for a list of strings that is a column.
 	texts *Term
-	// allowed, if set, are all the texts that the value may be compared with, besides the empty one.
-	allowed []string
+	// field is set for a text of the field table.
+	field *Field
 }
 
 func (v value) is(k kind) *Term {

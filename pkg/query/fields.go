@@ -128,10 +128,18 @@ func (f *Field) equals(value string) (Condition, error) {
 		return HasCode{Code: int32(code)}, nil
 	case f.Type == AddressList:
 		return fromNetwork(value)
-	case f.Values != nil && value != "" && !slices.Contains(f.Values, value):
-		return nil, notOneOf(value, f.Values)
+	case f.Name == "objectRef.resource" && strings.ContainsAny(value, "./") && !strings.Contains(value, ","):
+		return AnyOf{f.Is(value), qualifiedResource(value)}, nil
 	}
-	return Equal{Field: f, Values: []string{value}}, nil
+	return f.Is(f.spellings(value)...), f.checkValue(value)
+}
+
+// checkValue refuses what no record can have, if the field has few values.
+func (f *Field) checkValue(value string) error {
+	if f.Values != nil && value != "" && !slices.Contains(f.Values, f.spellings(value)[0]) {
+		return notOneOf(value, f.Values)
+	}
+	return nil
 }
 
 func fromNetwork(value string) (Condition, error) {

@@ -124,6 +124,7 @@ func (p *parser) ruleTerm(key, value string, negated bool) {
 func (p *parser) since(value string) error {
 	micros, err := parseInstant(value, p.Now)
 	if err == nil {
+		p.warnOfEpoch("since", value, micros)
 		p.query.narrow(micros, Forever)
 		p.query.HasStart = true
 	}
@@ -133,6 +134,7 @@ func (p *parser) since(value string) error {
 func (p *parser) until(value string) error {
 	micros, err := parseInstant(value, p.Now)
 	if err == nil {
+		p.warnOfEpoch("until", value, micros)
 		p.query.narrow(0, micros)
 	}
 	return err

@@ -149,13 +149,15 @@ func anyOf(parse func(string) (Condition, error)) func(*parser, []string) error 
 
 func (p *parser) startTime(value string) error {
 	start, _, err := parseUnix(value)
+	p.warnOfEpoch("start_time", value, start)
 	p.query.narrow(start, Forever)
 	p.query.HasStart = true
 	return err
 }
 
 func (p *parser) endTime(value string) error {
-	_, end, err := parseUnix(value)
+	start, end, err := parseUnix(value)
+	p.warnOfEpoch("end_time", value, start)
 	p.query.narrow(0, end)
 	return err
 }
@@ -226,6 +228,11 @@ func nameContains(value string) (Condition, error) {
 
 func ignoringCase(field string) func(string) (Condition, error) {
 	return func(value string) (Condition, error) {
-		return Equal{Field: FieldNamed(field), Values: []string{value}, IgnoreCase: true}, nil
+		condition, err := FieldNamed(field).equals(value)
+		if equal, ok := condition.(Equal); ok {
+			equal.IgnoreCase = true
+			return equal, err
+		}
+		return condition, err
 	}
 }

@@ -41,6 +41,8 @@ func TestTimeRanges(t *testing.T) {
 		"start_time=+100+&end_time=":                                       {100 * second, Forever},
 		"fieldSelector=since=1h30m,until=30m":                              {1_799_994_600 * second, 1_799_998_200 * second},
 		"fieldSelector=since=7d,since=1w,since=1.5d":                       {1_799_870_400 * second, Forever},
+		"fieldSelector=since=20260303,until=2026-03-03+00:01":              {1772496000 * second, 1772496060 * second},
+		"start_time=20260303&end_time=20260303":                            {1772496000 * second, 1772582400 * second},
 		"fieldSelector=since=99999999w":                                    {0, Forever},
 		"fieldSelector=since=1970-01-02,until=1970-01-03T01:00:00%2B01:00": {86400 * second, 2 * 86400 * second},
 		"fieldSelector=since=1970-01-01T00:00:01.0000001Z,until=100":       {second + 1, 100 * second},

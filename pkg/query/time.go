@@ -14,6 +14,14 @@ var (
 	agePattern     = regexp.MustCompile(`^(?:[0-9]+(?:\.[0-9]+)?(?:ms|s|m|h|d|w))+$`)
 	agePartPattern = regexp.MustCompile(`([0-9.]+)([a-z]+)`)
 
+	// A time without a zone is in UTC.
+	layouts = []string{
+		time.RFC3339Nano, time.DateOnly, "2006-01-02T15:04:05", "2006-01-02T15:04Z07:00", "2006-01-02T15:04", "2006-01-02T15:04:05Z0700",
+		"2006/01/02", "2006/01/02T15:04:05", "20060102T150405Z0700", "20060102T150405",
+	}
+	// digitLayouts are the dates that look like a Unix time, of a year that no log has, with the time that each covers.
+	digitLayouts = map[string]time.Duration{"20060102": 24 * time.Hour, "200601021504": time.Minute, "20060102150405": time.Second}
+
 	ageUnits = map[string]time.Duration{
 		"ms": time.Millisecond, "s": time.Second, "m": time.Minute, "h": time.Hour, "d": 24 * time.Hour, "w": 7 * 24 * time.Hour,
 	}
@@ -43,12 +51,19 @@ func parseInstant(value string, now time.Time) (int64, error) {
 	if age, ok := parseAge(value); ok {
 		return max(0, now.Add(-age).UnixMicro()), nil
 	}
-	for _, layout := range []string{time.RFC3339Nano, time.DateOnly} {
-		if t, err := time.Parse(layout, strings.ToUpper(value)); err == nil {
+	for _, layout := range layouts {
+		if t, err := time.Parse(layout, strings.Replace(strings.ToUpper(value), " ", "T", 1)); err == nil {
 			return max(0, t.Add(time.Microsecond-1).UnixMicro()), nil
 		}
 	}
 	return 0, fmt.Errorf("%s is not a time; use RFC 3339 (2026-01-31T08:00:00Z), a date (2026-01-31), Unix time, or an age (30m, 7d)", quote(value))
+}
+
+// warnOfEpoch warns of a bare number such as 24, which is a time before any record. 0 and 1 are meant so.
+func (p *parser) warnOfEpoch(name, value string, micros int64) {
+	if unixPattern.MatchString(value) && micros > time.Second.Microseconds() && time.UnixMicro(micros).UTC().Year() == 1970 {
+		p.query.Warnings = append(p.query.Warnings, fmt.Sprintf("%s %s is read as Unix time, in 1970; an age needs a unit, as in since=24h", name, quote(value)))
+	}
 }
 
 func parseAge(value string) (time.Duration, bool) {
@@ -79,6 +94,14 @@ func unixInterval(value string) (from, to *big.Rat, err error) {
 	match := unixPattern.FindStringSubmatch(value)
 	if match == nil {
 		return nil, nil, fmt.Errorf("%s is not a Unix time such as 1769846400", quote(value))
+	}
+	for layout, length := range digitLayouts {
+		if len(value) != len(layout) || !strings.HasPrefix(value, "20") || match[2] != "" {
+			continue
+		}
+		if t, err := time.Parse(layout, value); err == nil {
+			return big.NewRat(t.UnixMicro(), 1), big.NewRat(t.Add(length).UnixMicro(), 1), nil
+		}
 	}
 	// The unit is told by magnitude: 12 digits would be the year 5138 in seconds, and are 1973 in milliseconds.
 	var unit *big.Rat

@@ -91,7 +91,7 @@ func parseSelector(text string) (query.Condition, error) {
 			return nil, fmt.Errorf("a view selects by the fields of a record, and %s is none", term.Field)
 		}
 	}
-	return allOf(q.Where), nil
+	return allOf(q.Where), checkExclusions(terms)
 }
 
 func allOf(conditions []query.Condition) query.Condition {

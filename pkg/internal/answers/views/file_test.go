@@ -25,6 +25,16 @@ func TestLoad(t *testing.T) {
 		{`views: [{namespace: a, select: ["cluster=prod"], except: ["verb=get"]}]`, "except"},
 		{`views: [{select: ["cluster=prod"]}]`, "not the name of a namespace"},
 		{`views: [{namespace: a, select: ["cluster=x"]}, {namespace: a, select: ["cluster=y"]}]`, "has a view already"},
+		{`views: [{namespace: a, select: ["objectRef.resource!=secret,objectRef.resource!=pods/exec,objectRef.resource!=routes,verb!=GET"]}]`, ""},
+		{`views: [{namespace: a, select: ["objectRef.resource!=secrts"]}]`, "typo of secrets"},
+		{`views: [{namespace: a, select: ["objectRef.resource!=pots,objectRef.resource!=pods"]}]`, ""},
+		{`views: [{namespace: a, select: ["objectRef.resource!=exec"]}]`, "subresource"},
+		{`views: [{namespace: a, select: ["objectRef.apiGroup!=rbac"]}]`, "rbac.authorization.k8s.io"},
+		{`views: [{namespace: a, select: ["objectRef.namespace!=kube-*"]}]`, "no wildcards"},
+		{`views: [{namespace: a, select: ["objectRef.namespace!=kube-sytem"]}]`, "typo of kube-system"},
+		{`views: [{namespace: a, select: ["objectRef.name!= db"]}]`, "blanks"},
+		{`views: [{namespace: a, select: ['user.username!=dana\,lee']}]`, "comma"},
+		{`views: [{namespace: a, select: ["verb!=read"]}]`, "the verbs are"},
 		{"views: []\n---\nviews: []", "one YAML document"},
 	} {
 		_, err := Load([]byte(test.file))
