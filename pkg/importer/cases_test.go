@@ -63,7 +63,7 @@ func described(t *testing.T, server *servertest.Server, cluster string) (lines [
 func testCases(t *testing.T, server *servertest.Server) {
 	files, err := os.ReadDir("testdata")
 	servertest.Must(t, err)
-	for _, file := range files {
+	for _, file := range slices.DeleteFunc(files, os.DirEntry.IsDir) {
 		name, path := file.Name(), filepath.Join("testdata", file.Name())
 		want, ok := cases[name]
 		if !ok {

@@ -38,6 +38,12 @@ type Options struct {
 	Cluster string
 	// DefaultCluster is that of events that name none. If it is empty, NAME in Config is, or else "global".
 	DefaultCluster string
+	// EventField and ClusterField are paths with dots, for a format that is not recognised. They say where a record has
+	// its event, and the name of its cluster. With ClusterField, each event goes to the cluster that it names.
+	EventField, ClusterField string
+	// DryRun sends nothing, and needs no Config. Out then gets what was recognised.
+	DryRun bool
+	Out    io.Writer
 	// Paths are files, folders, or "-" for Stdin.
 	Paths []string
 	Stdin io.Reader
@@ -65,13 +71,28 @@ type Counts struct {
 // Run imports the files, and returns when their events can be queried. Running it again is harmless.
 func Run(ctx context.Context, options Options) (Counts, error) {
 	log := newReport(options.Log)
-	client, urlCluster, err := newClient(options.Config, cmp.Or(options.RetryFor, defaultRetryFor), log)
-	if err != nil {
-		return Counts{}, err
+	job := job{Options: options, log: log, batches: newBatcher()}
+	urlCluster := ""
+	if options.Config != nil || !options.DryRun {
+		client, cluster, err := newClient(options.Config, cmp.Or(options.RetryFor, defaultRetryFor), log)
+		if err != nil {
+			return Counts{}, err
+		}
+		defer client.http.CloseIdleConnections()
+		job.deliver, urlCluster = client.deliver, cluster
 	}
-	defer client.http.CloseIdleConnections()
-	options.DefaultCluster = cmp.Or(options.Cluster, options.DefaultCluster, urlCluster, fallbackCluster)
-	if err := validateCluster(options.DefaultCluster); err != nil {
+	if options.DryRun {
+		job.dryRun, log.dryRun = newDryRun(), true
+		job.deliver = job.dryRun.deliver
+	}
+	if options.ClusterField != "" {
+		job.Cluster = cmp.Or(options.Cluster, receipt.NamedCluster)
+	}
+	job.DefaultCluster = cmp.Or(job.Cluster, options.DefaultCluster, urlCluster)
+	if job.DefaultCluster == "" {
+		job.DefaultCluster, job.unnamed = fallbackCluster, true
+	}
+	if err := validateCluster(job.DefaultCluster); err != nil {
 		return Counts{}, err
 	}
 	inputs, err := findInputs(options.Paths)
@@ -79,13 +100,14 @@ func Run(ctx context.Context, options Options) (Counts, error) {
 		return Counts{}, err
 	}
 	log.expect(inputs)
-	job := job{Options: options, log: log, client: client, batches: newBatcher()}
-	err = job.run(ctx, inputs)
+	if err = job.run(ctx, inputs); err == nil && options.DryRun {
+		err = job.dryRun.print(options.Out)
+	}
 	counts := log.finish()
 	if err == nil && counts.Rejected+counts.FailedFiles > 0 {
 		err = ErrPartial
 	} else if err == nil && counts.Read == 0 && counts.Skipped > 0 {
-		err = fmt.Errorf("%w: no audit event was found in a known format", ErrPartial)
+		err = fmt.Errorf("%w: no audit event was found in a known format; --event-field PATH says where each record has one", ErrPartial)
 	}
 	return counts, err
 }
@@ -99,8 +121,12 @@ func validateCluster(name string) error {
 
 type job struct {
 	Options
-	log     *report
-	client  *client
+	log *report
+	// deliver hands a batch to the receiver, or to dryRun if that is set.
+	deliver func(context.Context, *batch) (receipt.Receipt, error)
+	dryRun  *dryRun
+	// unnamed is set while nobody has named a cluster, neither the user nor an event.
+	unnamed bool
 	batches *batcher
 	merger  formats.Merger
 }
@@ -146,7 +172,8 @@ func (j *job) read(ctx context.Context, in input) {
 	defer content.Close()
 	warned := false
 	file := formats.File{
-		Content: j.log.meter(content), Stray: in.inFolder, Trusting: j.DefaultCluster != receipt.NamedCluster,
+		Content: j.log.meter(content), Stray: in.inFolder, Trusting: j.DefaultCluster != receipt.NamedCluster && !j.DryRun,
+		EventField: j.EventField, ClusterField: j.ClusterField,
 		Done: func(summary formats.Summary) { j.log.fileDone(memberName(in.name(), summary.Member), summary) },
 		Yield: func(event formats.Event) bool {
 			j.log.read.Add(1)
@@ -155,6 +182,9 @@ func (j *job) read(ctx context.Context, in input) {
 			if err != nil {
 				j.log.reject(from, err.Error())
 				return ctx.Err() == nil
+			}
+			if j.DryRun {
+				j.dryRun.recognised(&event)
 			}
 			if event.NotUTF8 && !warned {
 				warned = true
@@ -188,7 +218,12 @@ func (j *job) clusterOf(event *formats.Event, from origin) (string, error) {
 		return event.Cluster, nil
 	}
 	if warning := j.merger.Note(event.Cluster, j.DefaultCluster); warning != "" {
-		j.log.say("%s: warning: %s: give --cluster - to keep them apart", from, warning)
+		j.log.merged(from, warning)
+	}
+	// The next import may bring another cluster into the same one.
+	if j.unnamed && event.Cluster != "" && event.Cluster != j.DefaultCluster {
+		j.unnamed = false
+		j.log.say("%s: warning: events of the cluster %.63q are stored as %q: give --cluster - to keep their name", from, event.Cluster, j.DefaultCluster)
 	}
 	return j.DefaultCluster, nil
 }
@@ -202,7 +237,7 @@ func (j *job) send(ctx context.Context) error {
 			if !ok {
 				return context.Cause(ctx)
 			}
-			answer, err := j.client.deliver(ctx, b)
+			answer, err := j.deliver(ctx, b)
 			if err != nil {
 				return err
 			}

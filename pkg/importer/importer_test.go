@@ -51,6 +51,9 @@ func TestImport(t *testing.T) {
 
 	t.Run("the files of testdata", func(t *testing.T) { testCases(t, server) })
 	t.Run("the cluster that each event names", func(t *testing.T) { testNamedClusters(t, server) })
+	t.Run("what pipelines leave", func(t *testing.T) { testPipelines(t, server) })
+	t.Run("fields that the user names", func(t *testing.T) { testChosenFields(t, server) })
+	t.Run("masks", func(t *testing.T) { testMasks(t, server) })
 	t.Run("unread lines", func(t *testing.T) { testUnreadLines(t, server) })
 
 	t.Run("exports add nothing", func(t *testing.T) {

@@ -44,6 +44,9 @@ type report struct {
 	rejectedIn   map[string]int
 	skippedFiles int
 	lastRetry    time.Time
+	// noticed holds the warnings that were given.
+	noticed map[string]bool
+	dryRun  bool
 }
 
 func newReport(out io.Writer) *report {
@@ -53,7 +56,7 @@ func newReport(out io.Writer) *report {
 	file, isFile := out.(*os.File)
 	return &report{
 		out: out, terminal: isFile && term.IsTerminal(int(file.Fd())),
-		counts: Counts{Clusters: map[string]int{}}, rejectedIn: map[string]int{},
+		counts: Counts{Clusters: map[string]int{}}, rejectedIn: map[string]int{}, noticed: map[string]bool{},
 	}
 }
 
@@ -133,8 +136,32 @@ func (r *report) reject(from origin, reason string) {
 	}
 }
 
+// warnOnce warns unless it has already done so about the same thing.
+func (r *report) warnOnce(about string, from origin, warning string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.noticed[about] && len(r.noticed) < maxListed {
+		r.noticed[about] = true
+		r.println("%s: warning: %s", from, warning)
+	}
+}
+
+// merged warns that several clusters are stored as one. The receiver notices that in the lines that are sent unread.
+func (r *report) merged(from origin, warning string) {
+	warning, _, _ = strings.Cut(warning, ": post to")
+	r.warnOnce("clusters", from, warning+": give --cluster - to keep them apart")
+}
+
 func (r *report) delivered(b *batch, answer receipt.Receipt) {
 	listed, last := 0, b.origins[0]
+	if answer.Warning != "" {
+		r.merged(last, answer.Warning)
+	}
+	for _, notice := range answer.Notices {
+		if notice.Line >= 1 && notice.Line <= len(b.origins) {
+			r.warnOnce(notice.Reason, b.origins[notice.Line-1], notice.Reason+" (said only once)")
+		}
+	}
 	for _, problem := range answer.Problems {
 		if problem.Line >= 1 && problem.Line <= len(b.origins) {
 			listed, last = listed+1, b.origins[problem.Line-1]
@@ -190,8 +217,12 @@ func (r *report) finish() Counts {
 	defer r.mu.Unlock()
 	c := r.counts
 	c.Read = int(r.read.Load())
-	line := fmt.Sprintf("Read %s from %s: %d imported%s, %d rejected", render.Counted(c.Read, "event"), render.Counted(c.Files, "file"),
-		c.Accepted, intoClusters(c.Clusters), c.Rejected)
+	imported := "imported"
+	if r.dryRun {
+		imported = "would be imported"
+	}
+	line := fmt.Sprintf("Read %s from %s: %d %s%s, %d rejected", render.Counted(c.Read, "event"), render.Counted(c.Files, "file"),
+		c.Accepted, imported, intoClusters(c.Clusters), c.Rejected)
 	if c.Skipped > 0 {
 		line += fmt.Sprintf(", %d skipped", c.Skipped)
 	}

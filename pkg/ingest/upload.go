@@ -123,6 +123,7 @@ func (u *upload) take(ctx context.Context, event *formats.Event, oldest int64) e
 		return u.reject(cluster, event.Line, reasonExpired,
 			fmt.Errorf("the event is from %s, which is older than the retention", r.Received().Format(time.RFC3339)))
 	}
+	u.receipt.Notices = formats.AppendNotices(u.receipt.Notices, r, event.Line)
 	return u.accept(ctx, r)
 }
 

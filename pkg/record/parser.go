@@ -24,6 +24,8 @@ type parsed struct {
 	suspect bool
 	// dropped is the reason why the bodies are gone.
 	dropped string
+	// repaired is what the reader of formats noted in the event's metadata.
+	repaired string
 	// err is the first field of a wrong type.
 	err                        error
 	kind, apiVersion           string
@@ -96,7 +98,9 @@ func (p *parser) field(name string, r *Record) {
 		if r.AuthenticationMetadata = JSON(p.Skip()); r.AuthenticationMetadata == "null" {
 			r.AuthenticationMetadata = ""
 		}
-	case "metadata", "cluster":
+	case "metadata":
+		p.repaired = jsonscan.Get(p.Skip(), "repaired")
+	case "cluster":
 		p.Skip()
 	case jsonscan.DroppedField:
 		p.Skip()

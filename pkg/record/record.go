@@ -57,8 +57,19 @@ type Record struct {
 	// Additional is an object of the top-level fields that have no place above.
 	Additional JSON `json:"additional,omitempty"`
 
+	// Repair is set on the way to the store, which does not keep it.
+	Repair Repair `json:"repair,omitzero"`
+
 	// Arrival is the record's place in the order of arrival. The store sets it on what it returns.
 	Arrival int64 `json:"-"`
+}
+
+// Repair says that a log pipeline had changed the event. An earlier release may have stored it as it was then.
+type Repair struct {
+	// Time is that of the record that such a release made, in Unix microseconds. It is 0 without a repair.
+	Time int64 `json:"time"`
+	// Bodies is set if such a release may have dropped the bodies.
+	Bodies bool `json:"bodies,omitempty"`
 }
 
 // User is an authenticated or impersonated identity.

@@ -5,6 +5,10 @@ import (
 	"errors"
 	"strings"
 	"time"
+
+	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/jsonscan"
+	"kubeaudits.io/kube-audits/pkg/redact"
 )
 
 var (
@@ -29,7 +33,26 @@ func (p *parser) setTimes(r *Record) error {
 	if r.Time = cmp.Or(r.Time, r.StageTime); r.Time == 0 {
 		return cmp.Or(receivedErr, legacyErr, stageErr, errNoTime)
 	}
+	if receivedErr != nil {
+		r.noteUnread("requestReceivedTimestamp", p.received)
+	} else if stageErr != nil {
+		r.noteUnread("stageTimestamp", p.finished)
+	}
+	if p.repaired != "" {
+		former, _ := parseTime(jsonscan.Text(jsonscan.Get(p.repaired, "time"))) // Few have one.
+		r.Repair = Repair{Time: cmp.Or(former, r.Time), Bodies: jsonscan.Get(p.repaired, "bodies") == "true"}
+	}
 	return nil
+}
+
+// noteUnread keeps a time that cannot be read, in a record that has another.
+func (r *Record) noteUnread(field, text string) {
+	const longest = 64
+	names := strings.TrimPrefix(r.annotation(auditsv1.AnnotationNotUnderstood)+", "+field, ", ")
+	r.Annotations = annotate(r.Annotations, auditsv1.AnnotationNotUnderstood, names)
+	if len(text) <= longest && !redact.Suspect(field, text) {
+		r.Additional = annotate(r.Additional, field, text)
+	}
 }
 
 // parseTime returns Unix microseconds, or 0 for an empty or unusable text.

@@ -23,6 +23,8 @@ type Receipt struct {
 	// Skipped counts the records that are plainly not audit events.
 	Skipped  int       `json:"skipped,omitempty"`
 	Problems []Problem `json:"problems,omitempty"`
+	// Notices say what accepted events lost or gained, such as their bodies. Each is listed for its first event only.
+	Notices []Problem `json:"notices,omitempty"`
 	// Warning says that the events of several clusters were stored as one.
 	Warning string `json:"warning,omitempty"`
 }

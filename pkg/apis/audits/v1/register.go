@@ -25,12 +25,16 @@ const (
 // ConsoleName is the name of the one Console.
 const ConsoleName = "main"
 
-// Annotations that the server adds to an event's own annotations when it stores less than it was sent.
+// Annotations that the server adds to an event's own annotations when it does not store just what it was sent.
 const (
 	// AnnotationRedacted is "true" on a record in which values were masked.
 	AnnotationRedacted = GroupName + "/redacted"
 	// AnnotationBodiesDropped gives the reason why a record lost its request and response bodies.
 	AnnotationBodiesDropped = GroupName + "/bodies-dropped"
+	// AnnotationInferred names the fields that the source lacked, and what each was worked out from.
+	AnnotationInferred = GroupName + "/inferred"
+	// AnnotationNotUnderstood names the fields of the source that could not be read.
+	AnnotationNotUnderstood = GroupName + "/not-understood"
 )
 
 // AnnotationView is "true" in the metadata of the records and changes that are read in a namespace with a view.

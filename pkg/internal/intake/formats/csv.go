@@ -21,7 +21,7 @@ const (
 )
 
 var (
-	errCSVHeader = errors.New("this is CSV without a header that names a known column, such as @message, _raw, log or auditID")
+	errCSVHeader = errors.New("this is CSV without a header that names a known column, such as @message, _raw, log or auditID; import --event-field names another")
 	errLongRow   = errors.New("a row of the CSV file is longer than 16 MiB, or a quote is never closed")
 	errWideRow   = errors.New("invalid CSV: the row has more cells than the header")
 
@@ -43,7 +43,10 @@ type table struct {
 }
 
 // sniffCSV looks for a header with a column that holds an event or a part of one.
-func sniffCSV(head []byte) (table, bool) {
+func sniffCSV(head []byte, eventField string) (table, bool) {
+	isKnown := func(name string) bool {
+		return isKnownColumn(name) || eventField != "" && name != "" && strings.HasPrefix(eventField+".", name+".")
+	}
 	t := table{bareQuotes: bytes.Contains(head, []byte("\t{\"")) && !csvCell.Match(head)}
 	for rest := head; t.line < maxTitleLines && len(rest) > 0; {
 		end := bytes.IndexAny(rest, "\r\n")
@@ -54,7 +57,7 @@ func sniffCSV(head []byte) (table, bool) {
 		rest = bytes.TrimPrefix(bytes.TrimPrefix(rest[end:], []byte{'\r'}), []byte{'\n'})
 		t.offset, t.line = len(head)-len(rest), t.line+1
 		for _, delimiter := range ",;\t|" {
-			if columns := header(line, delimiter); len(columns) > len(t.columns) && slices.ContainsFunc(columns, isKnownColumn) {
+			if columns := header(line, delimiter); len(columns) > len(t.columns) && slices.ContainsFunc(columns, isKnown) {
 				t.columns, t.delimiter = columns, delimiter
 			}
 		}
@@ -84,6 +87,7 @@ func header(line string, delimiter rune) []string {
 
 func isKnownColumn(name string) bool {
 	return slices.ContainsFunc(wrapperFields, func(known string) bool { return same(name, known) }) ||
+		endsInEventField.MatchString(name) || same(name, "user.username") || same(name, "class_uid") || strings.HasPrefix(name, "gcp.audit.") ||
 		slices.ContainsFunc([]string{"auditID", "requestURI", "protoPayload", "methodName", "log", "original"}, func(known string) bool {
 			return same(name[strings.LastIndexByte(name, '.')+1:], known)
 		})

@@ -92,6 +92,36 @@ func (f fields) under(name string) fields {
 	return append(fieldsOf(parsed(f.get(name))), f.flattened(name)...)
 }
 
+// find returns the values at a path of names with dots between them, whether those are nested, JSON in a string or
+// flattened. A list on the way gives a value for each entry.
+func (f fields) find(path string) (values []string) {
+	if value := f.get(path); value != "" {
+		return []string{value}
+	}
+	if flat := f.flattened(path); len(flat) > 0 {
+		return []string{flat.String()}
+	}
+	for i := 0; i < len(path) && len(values) == 0; i++ {
+		if path[i] == '.' {
+			for _, entry := range entriesOf(parsed(f.get(path[:i]))) {
+				values = append(values, fieldsOf(entry).find(path[i+1:])...)
+			}
+		}
+	}
+	return values
+}
+
+// at returns the first value at a path, or "".
+func (f fields) at(path string) string { return cmp.Or(f.find(path)...) }
+
+// entriesOf returns the entries of a list, and any other value as the only entry.
+func entriesOf(value string) []string {
+	if value == "" || value[0] == '[' {
+		return slices.Collect(jsonscan.Elements(value))
+	}
+	return []string{value}
+}
+
 // with replaces an inner object.
 func (f fields) with(name string, inner fields) fields {
 	f = slices.DeleteFunc(slices.Clone(f), func(candidate field) bool {
@@ -111,18 +141,6 @@ func (f fields) String() string {
 	}
 	return cmp.Or(out.String(), "{}")
 }
-
-// parsed returns the object or array that a string holds as JSON, and any other value as it is.
-func parsed(value string) string {
-	if text := strings.TrimSpace(jsonscan.Text(value)); startsJSON(text) {
-		if inner, err := jsonscan.Tidy([]byte(text)); err == nil {
-			return inner
-		}
-	}
-	return value
-}
-
-func startsJSON(text string) bool { return text != "" && (text[0] == '{' || text[0] == '[') }
 
 // quote returns text as a tidy string.
 func quote(text string) string {

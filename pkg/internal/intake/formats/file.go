@@ -46,6 +46,8 @@ type File struct {
 	// Trusting lets lines of kube-apiserver's log pass unread, for a caller who posts them to the receiver. Such
 	// an event's Data may be broken, or be several events.
 	Trusting bool
+	// EventField and ClusterField are paths with dots, which say where a record has its event and its cluster's name.
+	EventField, ClusterField string
 
 	// Yield gets each event or rejected record, and returns whether to go on.
 	Yield func(Event) bool
@@ -74,10 +76,7 @@ func (w *walk) file(content io.Reader, member string, depth int) {
 	if depth > 0 {
 		limit = &w.unpacked
 	}
-	r := &reader{yield: w.Yield, guide: checkingGuide, payloads: limit, Summary: Summary{Member: member}}
-	if w.Trusting {
-		r.guide = trustingGuide
-	}
+	r := &reader{yield: w.Yield, trusting: w.Trusting, eventField: w.EventField, clusterField: w.ClusterField, payloads: limit, Summary: Summary{Member: member}}
 	data, err := decompress(content, maxFileWindow, limit)
 	if err == nil {
 		defer data.Close()
@@ -118,7 +117,7 @@ func (r *reader) readText(data *bufio.Reader, stray bool) error {
 		return r.scan(text, scope{})
 	}
 	head, _ := text.Peek(headSize)
-	if table, ok := sniffCSV(head); ok {
+	if table, ok := sniffCSV(head, r.eventField); ok {
 		return r.readCSV(text, table)
 	}
 	switch head = head[len(comments.Find(head)):]; {

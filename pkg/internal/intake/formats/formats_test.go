@@ -98,6 +98,7 @@ func (o *outcome) collect(t testing.TB, named bool) (func(formats.Event) bool, f
 			if e.Err != nil {
 				o.problems = append(o.problems, fmt.Sprintf("%s%d: %v", e.Member, e.Line, e.Err))
 			} else {
+				r.Repair = record.Repair{} // It is not stored.
 				o.records = append(o.records, r)
 			}
 			return true

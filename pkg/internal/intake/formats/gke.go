@@ -38,6 +38,7 @@ func isCloudAuditLog(f fields, _ scope) bool { return len(auditPayload(f)) > 0 }
 
 func (r *reader) cloudAuditLog(entry fields, s scope) {
 	payload := auditPayload(entry)
+	s.format = cmp.Or(s.format, "Cloud Logging")
 	if service := payload.text("serviceName"); service != "k8s.io" && (service != "" || !strings.HasPrefix(payload.text("methodName"), "io.k8s.")) {
 		r.Skipped++
 		return
@@ -81,7 +82,7 @@ func fromCloudLogging(entry, payload fields) (fields, error) {
 		{"requestReceivedTimestamp", entry.get("timestamp")},
 		{"gke", fields{{"resource", entry.get("resource")}, {"authenticationInfo", payload.get("authenticationInfo")}}.String()},
 	}, request, response)
-	return event.with("annotations", restoreAnnotations(entry.under("labels"))), nil
+	return event.with("annotations", entry.under("labels")), nil
 }
 
 // cloudBody returns the fields that hold a body, under the name that it has in an event.

@@ -30,11 +30,15 @@ var (
 
 // prefixSize returns where a record starts on a line of text, or 0. What klog prints may quote a request,
 // so it is never searched.
-func prefixSize(head []byte) int {
+func (r *reader) prefixSize(head []byte) int {
 	if klogLine.Match(head) || criLine.Match(head) {
 		return 0
 	}
-	return max(0, bytes.LastIndexByte(linePrefix.Find(head), '{'))
+	size := max(0, bytes.LastIndexByte(linePrefix.Find(head), '{'))
+	if labels := bytes.IndexByte(head[:size], '{'); labels >= 0 {
+		r.labelled = r.clusterOf(labelsOf(string(head[labels:size])))
+	}
+	return size
 }
 
 // textLine reads a line that has no record, or what follows a record on its line.

@@ -1,7 +1,6 @@
 package formats
 
 import (
-	"cmp"
 	"encoding/base64"
 	"errors"
 	"iter"
@@ -45,7 +44,7 @@ func (r *reader) request(data []byte) {
 		// The Collector writes the resource after its records.
 		for message := range r.messages(resourceLogs, fieldResource) {
 			if resource := new(resourcepb.Resource); len(message) <= maxLogRecord && fromProtobuf.Unmarshal(message, resource) == nil {
-				s.cluster = cmp.Or(attributesCluster(resource.Attributes), s.cluster)
+				s.cluster = r.attributesCluster(resource.Attributes).within(s.cluster)
 			}
 		}
 		for scopeLogs := range r.messages(resourceLogs, fieldScopeLogs) {
@@ -99,7 +98,7 @@ func (r *reader) logRecordJSON(f fields, s scope) {
 
 // logRecord reads the body or, since a parser may have moved the event there, the attributes.
 func (r *reader) logRecord(record *logspb.LogRecord, s scope) {
-	s.cluster = cmp.Or(attributesCluster(record.Attributes), s.cluster)
+	s.cluster = r.attributesCluster(record.Attributes).within(s.cluster)
 	found, skipped := r.firstOf([]func(){
 		func() {
 			switch body := record.GetBody().GetValue().(type) {
@@ -119,21 +118,30 @@ func (r *reader) logRecord(record *logspb.LogRecord, s scope) {
 }
 
 // resourceCluster reads an OTLP resource in JSON.
-func resourceCluster(object string) string {
+func (r *reader) resourceCluster(object string) clusterName {
 	var resource resourcepb.Resource
 	if object == "" || fromJSON.Unmarshal([]byte(object), &resource) != nil {
-		return ""
+		return clusterName{}
 	}
-	return attributesCluster(resource.Attributes)
+	return r.attributesCluster(resource.Attributes)
 }
 
-func attributesCluster(attributes []*commonpb.KeyValue) string {
+func (r *reader) attributesCluster(attributes []*commonpb.KeyValue) (name clusterName) {
+	const longest = 512
+	var f fields
 	for _, attribute := range attributes {
+		text := attribute.Value.GetStringValue()
+		if attribute.Key == r.clusterField {
+			name.chosen = text
+		}
 		if attribute.Key == "k8s.cluster.name" {
-			return attribute.Value.GetStringValue()
+			name.platform = text
+		} else if text != "" && len(text) < longest {
+			f = append(f, field{attribute.Key, quote(text)})
 		}
 	}
-	return ""
+	name.label, _ = labelledCluster(f, "", 0)
+	return name
 }
 
 // appendValue appends a value as the JSON that it was parsed from.

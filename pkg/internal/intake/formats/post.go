@@ -14,7 +14,7 @@ func Decompress(body io.Reader, limit int64) (io.ReadCloser, error) {
 // ReadJSON calls yield for each event or rejected record of a post, until that returns false. The compressed
 // payloads in its records may unpack to limit bytes in all.
 func ReadJSON(text io.Reader, limit int64, yield func(Event) bool) Summary {
-	r := &reader{yield: yield, guide: checkingGuide, payloads: &budget{left: limit}}
+	r := &reader{yield: yield, payloads: &budget{left: limit}}
 	return r.finish(r.scan(eagerReader{decode(buffered(text, smallBuffer))}, scope{}))
 }
 

@@ -36,7 +36,7 @@ func TestProblems(t *testing.T) {
 		{"CSV with a cut cell", "time,log\n1," + asCell(a[:99]) + "\n2," + asCell(b), 1, "2: in the field log: invalid JSON"},
 		{"CSV with a stray quote", "time,log\n1," + asCell(a) + "x\n2," + asCell(b), 1, "2: invalid CSV"},
 		{"CSV with an open quote", "time,log\n1,\"" + strings.Repeat("x\n", 9<<20), 0, "0: a row of the CSV file is longer"},
-		{"our own CSV", "time,user,verb,resource,auditID\n2026-01-02T03:04:05Z,CANARY,get,pods,a\n", 0, "2: the field user is not understood"},
+		{"our own CSV", "time,user,verb,resource,auditID\n2026-01-02T03:04:05Z,CANARY,get,pods,a\n", 0, "2: this is a table that kube-audits wrote"},
 		{"cut by CRI", cri("stdout F ", b) + cri("stdout P ", a[:99]), 1, "2: invalid JSON"},
 		{"cut before Docker's next line", docker(a[:99]) + docker(b), 1, "1: in the field log: invalid JSON"},
 		{"a quoted line", quoted(a) + "\n" + b, 1, "1: not a JSON object"},

@@ -6,6 +6,7 @@
 package formats
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -32,6 +33,10 @@ type Event struct {
 	Cluster string
 	// Exported is set if the event is a record of kube-audits or of the paged API.
 	Exported bool
+	// Format names the vendor's format or the field that it was found in, if any.
+	Format string
+	// Repaired is set if a pipeline had changed more than the spelling of its fields.
+	Repaired bool
 	// Member is the path of the event's file in an archive, if it is in one.
 	Member string
 	// Line is where the record starts in the decompressed text, from 1.
@@ -60,7 +65,11 @@ type reader struct {
 	Summary
 	yield   func(Event) bool
 	stopped bool
-	guide   *jsonscan.Guide
+	// trusting is File.Trusting.
+	trusting bool
+	guides   [2]jsonscan.Guide
+	// eventField and clusterField are where the user says that these are.
+	eventField, clusterField string
 	// payloads is what the compressed payloads of records may still unpack to.
 	payloads *budget
 	// signs, if set, watches a file that may be anything for a first sign of audit events.
@@ -73,12 +82,18 @@ type reader struct {
 	taken   int
 	split   [2]splitLine
 	inTrace bool
+	// labelled is the cluster that the words before the next record name.
+	labelled clusterName
 }
 
 // scope is what the wrappers and lists around a record say about it.
 type scope struct {
 	depth   int
-	cluster string
+	cluster clusterName
+	// format is Event.Format, and formerTime is mending.formerTime.
+	format, formerTime string
+	// chosen is set within the field that the user named.
+	chosen bool
 	// field is the innermost that was opened as text.
 	field string
 	// list is the key of the list that the record is in, and columns are the names of a table's cells.
@@ -88,8 +103,9 @@ type scope struct {
 
 func (r *reader) emit(event Event, s scope) {
 	event.Member, event.Line, event.NotUTF8 = r.Member, r.line, r.notUTF8
-	if !event.Exported {
-		event.Cluster = s.cluster
+	event.Format = cmp.Or(s.format, s.field)
+	if !event.Exported || s.cluster.chosen != "" {
+		event.Cluster = s.cluster.String()
 	}
 	// The name is stored, and must not keep the unmasked text around it in memory.
 	event.Cluster = strings.Clone(event.Cluster)
@@ -129,9 +145,7 @@ func (r *reader) scan(input io.Reader, outer scope) error {
 	}
 	stream := streams.Get().(*jsonscan.Stream)
 	stream.Reset(input)
-	if stream.Guide = checkingGuide; outer.depth == 0 {
-		stream.Guide = r.guide
-	}
+	stream.Guide = r.guideAt(outer.depth)
 	defer func() {
 		stream.Reset(nil)
 		streams.Put(stream)
@@ -147,12 +161,29 @@ func (r *reader) scan(input io.Reader, outer scope) error {
 		if outer.depth == 0 {
 			r.line, r.notUTF8 = item.Line, false
 		}
-		r.item(&item, r.within(outer, item.Guided.Context), item.Line == recordLine)
+		s := r.within(outer, item.Guided.Context)
+		s.cluster, r.labelled = r.labelled.within(s.cluster), clusterName{}
+		r.item(&item, s, item.Line == recordLine)
 		if item.Data != nil {
 			recordLine = item.Line
 		}
 	}
 	return nil
+}
+
+// guideAt returns the guide for the input itself, or for the text in a wrapper.
+func (r *reader) guideAt(depth int) *jsonscan.Guide {
+	guide := &r.guides[min(depth, 1)]
+	if guide.Known != nil {
+		return guide
+	}
+	*guide = jsonscan.Guide{Known: plainSize, Prefix: r.prefixSize, Enter: r.enterList}
+	if r.clusterField != "" {
+		guide.Known = func([]byte) int { return 0 }
+	} else if r.trusting && depth == 0 {
+		guide.Known = loggedLineSize
+	}
+	return guide
 }
 
 // scanText reads one message. If klog wrote that, none of its lines is searched.
@@ -174,7 +205,7 @@ func (r *reader) item(item *jsonscan.Item, s scope, followsRecord bool) {
 		r.broken(item.Err, s)
 	case item.Guided.Text != nil:
 		r.textLine(item.Guided.Text, s, followsRecord)
-	case item.Guided.Known || plainSize(item.Data) == len(item.Data):
+	case item.Guided.Known || r.clusterField == "" && plainSize(item.Data) == len(item.Data):
 		r.SawJSON, r.inTrace = true, false
 		r.emit(Event{Data: item.Data}, s)
 	default:
@@ -192,7 +223,7 @@ func (r *reader) value(value string, s scope) {
 		r.record(fieldsOf(value), s)
 	case value[0] == '[' && row != nil:
 		r.SawJSON = true
-		r.record(row(value, s.columns), scope{depth: s.depth, cluster: s.cluster})
+		r.record(row(value, s.columns), scope{depth: s.depth, cluster: s.cluster, chosen: s.chosen})
 	case value[0] == '"' && s.list == "" && hasSign(value): // jq or a CLI's --query picked the messages.
 		r.open("message", value, s)
 	default:

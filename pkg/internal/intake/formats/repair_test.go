@@ -54,7 +54,7 @@ func TestNoSpellingOfABodyEscapesMasking(t *testing.T) {
 		`"payload":` + data:                                                                                     false,
 		`"copy":` + quoted(`{"auditID":"b","x":"CANARY"}`):                                                      false,
 		`"requestObject":` + quoted(data[:len(data)-2]):                                                         true,
-		`"requestObject_data_a":"CANARY"`:                                                                       true,
+		`"requestObject_data_a":"CANARY"`:                                                                       false,
 		`"requestObject.spec.containers{}.env{}.value":["CANARY"]`:                                              true,
 		`"requestObject.spec.env.1.value":"CANARY"`:                                                             true,
 		`"requestObject":"skipped-too-big-size-object"`:                                                         true,

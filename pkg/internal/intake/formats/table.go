@@ -20,6 +20,8 @@ var listKeys = []string{
 	"resourceLogs", "scopeLogs", "logRecords", // OTLP
 	"hits.hits",                        // Elasticsearch
 	"data.result", "streams", "values", // Loki
+	"messages", "details.messages", // Graylog, Yandex Cloud
+	"logs", // New Relic
 	"data", // the search APIs of Datadog and Alibaba SLS
 }
 
@@ -40,8 +42,10 @@ var wrapperFields = []string{
 	"jsonPayload", "textPayload", // Cloud Logging
 	"_source",        // Elasticsearch
 	"_raw", "result", // Splunk
-	"attributes", // Datadog
-	"content",    // Alibaba SLS
+	"attributes",                    // Datadog
+	"content",                       // Alibaba SLS
+	"full_message", "short_message", // GELF
+	"raw_data", // OCSF
 }
 
 // format is one shape of record.
@@ -60,6 +64,7 @@ func init() {
 		{isRancher, refuse("this is Rancher's API log, not a Kubernetes audit log")},
 		{isKind("AdmissionReview"), refuse("this is an AdmissionReview, which is meant for an admission webhook, not an audit event")},
 		{isComponentLog, skip},
+		{isOurTable, refuse("this is a table that kube-audits wrote, which leaves out too much: export JSON instead")},
 		{isEvent, (*reader).event},
 		{isObject, skip},
 		{isCloudAuditLog, (*reader).cloudAuditLog},
@@ -78,7 +83,10 @@ func (r *reader) record(f fields, s scope) {
 		r.reject(errTooDeep, s)
 		return
 	}
-	s.cluster = cmp.Or(clusterOf(f), s.cluster)
+	s.cluster = r.clusterOf(f).within(s.cluster)
+	if r.chosenField(f, s) {
+		return
+	}
 	for _, format := range recordFormats {
 		if format.is(f, s) {
 			format.read(r, f, s)
@@ -127,13 +135,6 @@ func isSubscriptionTest(f fields, s scope) bool {
 
 func isElasticAgent(f fields, s scope) bool { return isEvent(f.under("kubernetes").under("audit"), s) }
 
-func (r *reader) elasticAgent(f fields, s scope) {
-	event := f.under("kubernetes").under("audit")
-	if !r.original(f.under("event"), event, s) {
-		r.event(event.with("annotations", restoreAnnotations(event.under("annotations"))), s)
-	}
-}
-
 // insightsRow reads [{"field": NAME, "value": TEXT}, ...].
 func insightsRow(row string, _ []string) (f fields) {
 	for cell := range jsonscan.Elements(row) {
@@ -158,20 +159,21 @@ func lokiRow(row string, _ []string) fields { return tableRow(row, []string{"tim
 
 // envelope is what the objects around a list say about its records.
 type envelope struct {
-	key, cluster, requestID string
-	columns                 []string
+	key, requestID string
+	cluster        clusterName
+	columns        []string
 }
 
-func enterList(outer any, key string, around func() string) any {
+func (r *reader) enterList(outer any, key string, around func() string) any {
 	e := &envelope{key: key}
 	if outer, ok := outer.(*envelope); ok {
 		e.cluster = outer.cluster
 	}
-	if !slices.Contains([]string{"records", "logEvents", "scopeLogs", "rows"}, key) {
+	if !slices.Contains([]string{"records", "logEvents", "scopeLogs", "rows", "values", "logs"}, key) && r.clusterField == "" {
 		return e
 	}
 	f := fieldsOf(around())
-	e.cluster, e.requestID = cmp.Or(clusterOf(f), resourceCluster(f.get("resource")), e.cluster), f.text("requestId")
+	e.cluster, e.requestID = r.clusterOf(f).within(r.resourceCluster(f.get("resource"))).within(e.cluster), f.text("requestId")
 	for column := range jsonscan.Elements(cmp.Or(f.get("columns"), f.get("fields"))) {
 		e.columns = append(e.columns, cmp.Or(jsonscan.Text(column), fieldsOf(column).text("name")))
 	}
@@ -182,7 +184,7 @@ func enterList(outer any, key string, around func() string) any {
 func (r *reader) within(s scope, context any) scope {
 	s.list, s.columns = "", nil
 	if e, ok := context.(*envelope); ok {
-		s.list, s.columns, s.cluster = e.key, e.columns, cmp.Or(e.cluster, s.cluster)
+		s.list, s.columns, s.cluster = e.key, e.columns, e.cluster.within(s.cluster)
 		r.RequestID = cmp.Or(r.RequestID, e.requestID)
 	}
 	return s

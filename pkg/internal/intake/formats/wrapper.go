@@ -11,7 +11,7 @@ import (
 )
 
 var (
-	errUnknownField = errors.New("not an audit event, and what looks like one is not in a known field such as log or message")
+	errUnknownField = errors.New("not an audit event, and what looks like one is not in a known field such as log or message; import --event-field names another")
 	errNotBase64    = errors.New("it is not base64")
 )
 
@@ -35,7 +35,7 @@ func (r *reader) wrapper(f fields, s scope) {
 			others = append(others, func() { r.record(flat, s.inner("")) })
 		}
 	}
-	found, skipped := r.firstOf(append(whole, others...))
+	found, skipped := r.firstOf(append(append(whole, others...), func() { r.renamedEvent(f, s) }))
 	switch {
 	case found:
 	case f.hidesEvent():
@@ -43,6 +43,74 @@ func (r *reader) wrapper(f fields, s scope) {
 	case skipped > 0 || !f.isEmptyList():
 		r.Skipped += max(1, skipped)
 	}
+}
+
+// renamedEvent reads a record that has the fields of an event under other names.
+func (r *reader) renamedEvent(f fields, s scope) {
+	for _, v := range vendors {
+		if v.is(f) {
+			s.format = v.name
+			v.read(r, f, s)
+			return
+		}
+	}
+	if prefix, event := f.unprefixed(); event != nil {
+		s.format = "names that start with " + prefix
+		s.cluster = r.clusterOf(event).within(s.cluster)
+		r.event(append(event, f.renamed(storeTimes)...), s)
+	} else if path, event := f.auditObject("", 0); event != nil {
+		s.format = path
+		r.record(event, s.inner(""))
+	}
+}
+
+// storeTimes are kept for an event that has no time of its own.
+var storeTimes = fields{{"@timestamp", "@timestamp _time"}}
+
+// auditObject returns an event that is an object in a field with "audit" in its name, such as aws.eks.audit.
+func (f fields) auditObject(outer string, depth int) (path string, event fields) {
+	const deepest = 3
+	for _, candidate := range f {
+		if candidate.value[0] != '{' || depth == deepest || withinBody.MatchString(candidate.name+".") || same(candidate.name, "data") {
+			continue
+		}
+		inner := fieldsOf(candidate.value)
+		if strings.Contains(strings.ToLower(candidate.name), "audit") && inner.has("verb") && isEvent(inner, scope{}) {
+			return outer + candidate.name, inner
+		}
+		if path, event = inner.auditObject(outer+candidate.name+".", depth+1); event != nil {
+			break
+		}
+	}
+	return path, event
+}
+
+// chosenField reads the field in which the user says that the event is, and reports whether the record has it.
+func (r *reader) chosenField(f fields, s scope) bool {
+	if r.eventField == "" || s.chosen {
+		return false
+	}
+	values := f.find(r.eventField)
+	// The path may lead through a list that is being read as a stream.
+	if _, rest, ok := strings.Cut("."+r.eventField, "."+s.list+"."); ok && len(values) == 0 {
+		values = f.find(rest)
+	}
+	s.chosen = true
+	for _, value := range values {
+		for _, entry := range entriesOf(value) {
+			if text := jsonscan.Text(entry); isBase64Payload(text) {
+				r.encoded(text, s)
+			} else {
+				r.open(r.eventField, entry, s)
+			}
+		}
+	}
+	return len(values) > 0
+}
+
+// isBase64Payload is true of JSON or gzip in base64.
+func isBase64Payload(text string) bool {
+	return strings.HasPrefix(text, "eyJ") || strings.HasPrefix(text, "H4sI")
 }
 
 // firstOf makes attempts until one finds something. If none does, it returns what they would have skipped.
@@ -75,7 +143,7 @@ func (f fields) isEmptyList() bool {
 }
 
 func (s scope) inner(field string) scope {
-	inner := scope{depth: s.depth + 1, cluster: s.cluster, field: s.field}
+	inner := scope{depth: s.depth + 1, cluster: s.cluster, format: s.format, chosen: s.chosen, field: s.field}
 	if field != "" {
 		inner.field = field
 	}

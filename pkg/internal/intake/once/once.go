@@ -5,6 +5,7 @@
 //
 //   - Those with coarse times, or with a key that is twice in the batch, since different events may share it.
 //   - Those that an earlier release may have stored, under record names 1.
+//   - Those that a pipeline had changed, since an earlier release may have stored them with less repair.
 //   - Those whose object may be named by a token. The store needs all copies of a record to have the same
 //     object name, and this one may be masked in only some.
 package once
@@ -43,6 +44,10 @@ func (s Store) Insert(ctx context.Context, records []*record.Record) error {
 	identity, known := s.Identity()
 	if !known {
 		return store.ErrUnavailable
+	}
+	records, err := s.withoutRereadings(ctx, records)
+	if err != nil {
+		return err
 	}
 	// Up to this time, a stored record may have a name of version 1.
 	inherited := int64(math.MinInt64)
