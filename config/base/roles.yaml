@@ -8,7 +8,8 @@ rules:
     resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-checks, namespace-audit-checks]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-traces, namespace-audit-traces,
+      audit-checks, namespace-audit-checks]
     verbs: [get, list]
 ---
 # With a RoleBinding, the host cluster's records of that namespace. Records show bodies, names and
@@ -24,7 +25,7 @@ rules:
     resources: [namespace-audits, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-checks]
+    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-traces, namespace-audit-checks]
     verbs: [get, list]
 ---
 # The console's static files. It reads records with its user's own rights.

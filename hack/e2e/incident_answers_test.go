@@ -26,7 +26,7 @@ func (i incident) testChanges(t *testing.T) {
 		"TIME CLUSTER USER CHANGE",
 		"global OWNER re-created deployment shop/web",
 		"global OWNER deleted deployment shop/web",
-		"global OWNER changed spec.template.spec.hostNetwork of deployment shop/web",
+		"global OWNER set spec.template.spec.hostNetwork of deployment shop/web to true",
 		"global OWNER scaled deployment shop/web from 2 to 0",
 		"global OWNER changed the image of deployment shop/web from nginx:1.27 to nginx:1.28",
 		"global OWNER created deployment shop/web",

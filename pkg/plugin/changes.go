@@ -11,7 +11,7 @@ import (
 
 type changes struct {
 	listing
-	diff bool
+	diff, direct bool
 }
 
 func newChangesCommand(env *environment) *cobra.Command {
@@ -21,10 +21,10 @@ func newChangesCommand(env *environment) *cobra.Command {
 		Short: "Say what changed, newest first, or follow new changes",
 		Long: `Say what changed, in a sentence for each request, newest first.
 
-Reads, failures and dry runs are no changes. Leases, Events and endpoints are left out unless you name
-their type, and writes to a status unless you give --subresource status.`,
-		Example: `  # What did people change in the last hour?
-  kubectl audits changes --since 1h --scope user
+Reads, failures and dry runs are no changes. What programs write to Leases, Events and endpoints is left out
+unless you name the type, and what they write to a status unless you give --subresource status.`,
+		Example: `  # What did someone choose to change in the last hour?
+  kubectl audits changes --since 1h --direct
 
   # What happened to the Deployments of a namespace, with diffs?
   kubectl audits changes deploy -n shop --diff
@@ -38,11 +38,15 @@ their type, and writes to a status unless you give --subresource status.`,
 			if err != nil {
 				return err
 			}
+			if c.direct {
+				c.fields = append(c.fields, "direct=true")
+			}
 			return list(command, args, &c.listing, (*trail.Trail).Changes, printer)
 		},
 	}
 	c.addFlags(command)
 	command.Flags().BoolVar(&c.diff, "diff", false, "Show the diff of each change")
+	command.Flags().BoolVar(&c.direct, "direct", false, "Leave out what only follows from another change: the platform's work, and Helm's bookkeeping")
 	addOutputFlag(command, &c.output, "wide", "json", "yaml", "jsonpath=", "go-template=")
 	command.MarkFlagsMutuallyExclusive("diff", "output")
 	return command

@@ -21,7 +21,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	typed "kubeaudits.io/kube-audits/pkg/generated/clientset/versioned/typed/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
+	"kubeaudits.io/kube-audits/pkg/internal/client/timeline"
 )
 
 const rbacGroup = " rbac.authorization.k8s.io/"
@@ -48,19 +48,26 @@ func (b *bench) testSummaries(t *testing.T) {
 		{"patch", deploy, pod(`{"name":"a","image":"x:1"}`), "", pod(`{"name":"a","image":"x:2"}`), "changed the image of deployment shop/w from x:1 to x:2"},
 		{"patch", deploy, "", `{` + pod(`{"name":"a","image":"x:2"}`) + `}`, pod(`{"name":"a","image":"x:2"}`), "set the image of deployment shop/w to x:2"},
 		{"update", deploy, "", "", pod(`{"name":"a","image":"x:2"}`), "updated deployment shop/w"},
-		{"update", deploy, `"spec":{"replicas":2}`, "", `"spec":{"replicas":5,"paused":true}`, "scaled deployment shop/w from 2 to 5; changed spec.paused"},
+		{"update", deploy, `"spec":{"replicas":2}`, "", `"spec":{"replicas":5,"paused":true}`, "scaled deployment shop/w from 2 to 5; paused the rollout"},
 		{"patch", deploy, pod(`{"name":"a","env":[{"name":"A","value":"1"},{"name":"B"}]}`), "", pod(`{"name":"a","env":[{"name":"A","value":"2"},{"name":"C"},{"name":"D"}]}`),
-			"added the variables C and D to deployment shop/w; changed the variable A; removed the variable B"},
-		{"patch", deploy, pod(`{"name":"a"}`), "", pod(`{"name":"a"},{"name":"b","image":"y"}`), "added the container b to deployment shop/w"},
-		{"patch", deploy, `"a":1,"b":1,"c":1,"d":1,"e":1`, "", `"a":2`, "changed a, b, c and 2 more of deployment shop/w"},
-		{"patch", deploy, "", `{"metadata":{"labels":{"a":"1","b":null}}}`, `"spec":{}`, "set the label a=1 of deployment shop/w; removed the label b"},
-		{"patch", deploy, "", `[{"op":"test","path":"/x"},{"op":"replace","path":"/spec/replicas","value":3}]`, `"spec":{}`, "scaled deployment shop/w to 3"},
+			"changed the variable A of deployment shop/w from 1 to 2; removed the variable B; added the variable C; added the variable D"},
+		{"patch", deploy, pod(`{"name":"a"}`), "", pod(`{"name":"a"},{"name":"b","image":"y"}`), "added the container b to deployment shop/w, which runs y"},
+		{"update", deploy, `"a":1,"b":1,"c":1,"d":1,"e":1,"f":1,"g":1,"h":1`, "", `"a":2`,
+			"changed a of deployment shop/w from 1 to 2; removed b (1); removed c (1); removed d (1); removed e (1); removed f (1); and 2 more"},
+		// A write that the log lacks has changed b.
+		{"patch", deploy, `"a":1,"b":1`, `{"a":2}`, `"a":2,"b":2`, "changed a of deployment shop/w from 1 to 2"},
+		{"patch", deploy, `"apiVersion":"apps/v1beta1","a":1`, `{"a":2}`, `"apiVersion":"apps/v1","a":2`, "set a of deployment shop/w to 2"},
+		{"patch", deploy, `"a":[{"port":80},{"port":1}]`, "", `"a":[{"port":81},{"port":1}]`, "changed a.0.port of deployment shop/w from 80 to 81"},
+		{"patch", deploy, `"a":[{"name":"x"},{"name":"y"}]`, "", `"a":[{"name":"y"},{"name":"x"}]`, "changed the order of a of deployment shop/w"},
+		{"patch", deploy, `"a":"1"`, "", `"a":"2; deleted all"`, `changed a of deployment shop/w from 1 to "2; deleted all"`},
+		{"patch", deploy, "", `{"metadata":{"labels":{"a":"1","b":null}}}`, `"metadata":{"name":"w","labels":{"a":"1"}}`, "set the label a=1 of deployment shop/w; removed the label b"},
+		{"patch", deploy, "", `[{"op":"test","path":"/x"},{"op":"replace","path":"/spec/replicas","value":3}]`, `"spec":{"replicas":3}`, "scaled deployment shop/w to 3"},
 		{"patch", deploy, `"spec":{}`, "", `"spec":{"template":{"metadata":{"annotations":{"kubectl.kubernetes.io/restartedAt":"t"}}}}`, "restarted deployment shop/w"},
 		{"patch", node, `"spec":{}`, "", `"spec":{"unschedulable":true}`, "cordoned node w"},
 		{"patch", node, "", `{"spec":{"unschedulable":null}}`, `"spec":{}`, "uncordoned node w"},
 		{"create", secret, "", "", `"data":{"a":"eA==","b":"eA=="}`, "created secret shop/w with the keys a and b"},
 		{"patch", secret, `"data":{"a":"eA==","b":"eA=="}`, `{"data":{"a":"eQ==","b":null,"c":"eQ=="}}`, `"data":{"a":"eQ==","c":"eQ=="}`,
-			"added the key c to secret shop/w; set the key a; removed the key b"},
+			"removed the key b from secret shop/w; added the key c; set the key a"},
 		{"create", rbacGroup + "clusterrolebindings///w", "", "", binding(ann + "," + ci), "granted clusterrole edit to user ann and serviceaccount shop/ci with clusterrolebinding w"},
 		{"update", rbacGroup + "rolebindings//shop/w", binding(ann), "", binding(ci),
 			"granted clusterrole edit to serviceaccount shop/ci with rolebinding shop/w; revoked clusterrole edit from user ann"},
@@ -73,7 +80,8 @@ func (b *bench) testSummaries(t *testing.T) {
 		if test.before != "" {
 			events = append(events, request("setup create 201"+test.target, answer(1, "", test.before)))
 		}
-		events = append(events, request(fmt.Sprint("user", i, " ", test.verb, " 200", test.target), answer(2, "", test.after), `"requestObject":`+cmp.Or(test.patch, "{}")))
+		sent := `"requestObject":` + cmp.Or(test.patch, "{"+test.after+"}")
+		events = append(events, request(fmt.Sprint("user", i, " ", test.verb, " 200", test.target), answer(2, "", test.after), sent))
 		b.log(t, fmt.Sprint("summary-", i), events...)
 	}
 	got := map[string]string{}
@@ -93,7 +101,7 @@ func (b *bench) testWhatIsAChange(t *testing.T) {
 		request("first create 201 /pods//a/p", answer(1, "", `"n":1`)), request("read get 200 /pods//a/p"), request("denied delete 403 /pods//a/p"),
 		request("early delete 0 /pods//a/p", `"stage":"RequestReceived"`), request("shell create 101 /pods/exec/a/p"),
 		request("review create 201 authorization.k8s.io/subjectaccessreviews///"), request("path post 200 =/x"),
-		request("lease update 200 coordination.k8s.io/leases//a/l"), request("event create 201 /events//a/e"), request("status patch 200 /nodes/status//n"),
+		request("system:lease update 200 coordination.k8s.io/leases//a/l"), request("system:event create 201 /events//a/e"), request("system:status patch 200 /nodes/status//n"),
 	}, slices.Repeat([]object{dry}, 30), []object{
 		request("second patch 200 /pods//a/p", `"requestURI":"/?fieldManager=dryRun=All"`, answer(2, "", `"n":2`)),
 	})...)
@@ -103,9 +111,14 @@ func (b *bench) testWhatIsAChange(t *testing.T) {
 	} {
 		var users []string
 		for _, change := range b.changes(t, append(strings.Fields(args), "--cluster=kinds")...) {
-			users = append(users, change.User.Username)
+			users = append(users, strings.TrimPrefix(change.User.Username, "system:"))
 		}
 		wantLines(t, args, strings.Join(users, " "), want)
+	}
+	b.log(t, "beats", request("ann update 200 coordination.k8s.io/leases//a/l"), request("bob patch 200 /nodes/status//n"), request("system:x create 201 example.com/events//a/e"),
+		request("system:serviceaccount:a:b deletecollection 200 /events//a/"), request("system:serviceaccount:a:b create 201 /events//a/e"))
+	if got := b.changes(t, "--cluster=beats"); len(got) != 4 || got[0].Verb != "deletecollection" {
+		t.Errorf("what is no heartbeat was hidden, or one was not: %+v", got)
 	}
 	api := typed.New(b.Clientset.AuditsV1().RESTClient())
 	page, err := api.AuditChanges().List(t.Context(), metav1.ListOptions{FieldSelector: "cluster=kinds", Limit: 2})
@@ -113,7 +126,7 @@ func (b *bench) testWhatIsAChange(t *testing.T) {
 	if len(page.Items) != 2 || !strings.Contains(page.Items[0].Diff, `- "n": 1`) {
 		t.Errorf("dry runs made the page short, or were compared with: %+v", page.Items)
 	}
-	for user, want := range map[string]int{"lease": http.StatusOK, "dry": http.StatusNotFound, "read": http.StatusNotFound} {
+	for user, want := range map[string]int{"system:lease": http.StatusOK, "dry": http.StatusNotFound, "read": http.StatusNotFound} {
 		name, _ := b.run(t, "search", "--cluster=kinds", "--user="+user, "--limit=1", "-o=jsonpath={.metadata.name}")
 		if got := b.Get(t, "/apis/kubeaudits.io/v1/audit-changes/"+strings.TrimSpace(name)); got.Code != want {
 			t.Errorf("getting the change of %s gave %d: %s", user, got.Code, got.Body)
@@ -141,7 +154,7 @@ func (b *bench) testChangesAgreeWithHistory(t *testing.T) {
 	}
 	b.log(t, "random", events...)
 	out, _ := b.run(t, "history", "deploy/w", "--cluster=random", "--limit=0", "-o=json")
-	var histories []history.History
+	var histories []timeline.History
 	servertest.Must(t, json.Unmarshal([]byte(out), &histories))
 	told := map[string]string{}
 	for _, entry := range histories[0].Changes {
@@ -165,7 +178,7 @@ func (b *bench) testTenantsDiff(t *testing.T) {
 		request("ann patch 200 /namespaces//own/own", answer(2, "", `"spec":{}`)), request("ann patch 200 /configmaps//own/w", answer(2, "", `"data":{}`)))
 	all, _ := b.run(t, "changes", "-N=own", "--cluster=global", "--diff")
 	own, _ := b.run(t, "changes", "-n=own", "--diff")
-	if strings.Count(all, "hidden") != 1 || strings.Contains(own, "hidden") || strings.Count(own, "no earlier copy") != 2 {
+	if strings.Count(all, "hidden") != 2 || strings.Contains(own, "hidden") || strings.Count(own, "no earlier copy") != 2 {
 		t.Errorf("an auditor got:\n%s\nand a tenant:\n%s", all, own)
 	}
 }
@@ -207,7 +220,7 @@ func (b *bench) testFollowingChanges(t *testing.T) {
 	b.log(t, "global", create, request("ann delete 200 /pods//followed/w", `"requestObject":{"dryRun":["All"]}`),
 		request("ann patch 200 /pods//followed/w", answer(2, "", `"spec":{"replicas":2}`)))
 	lines.Scan()
-	wantLines(t, "the new", lines.Text(), "NamespaceAuditChange scaled pod followed/w from 1 to 2")
+	wantLines(t, "the new", lines.Text(), "NamespaceAuditChange changed spec.replicas of pod followed/w from 1 to 2")
 	cancel()
 	if lines.Scan() || lines.Err() != nil {
 		t.Errorf("then came %q and %v", lines.Text(), lines.Err())

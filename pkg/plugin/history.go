@@ -2,13 +2,15 @@ package plugin
 
 import (
 	"context"
-	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/timeline"
+	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 )
 
 const defaultHistoryLimit = 200
@@ -45,55 +47,78 @@ and dry runs are left out. Diffs need the audit level RequestResponse.`,
 	h.addFlags(command, env)
 	flags := command.Flags()
 	flags.IntVar(&h.limit, "limit", defaultHistoryLimit, "At most this `number` of the newest requests; 0 is all")
-	flags.BoolVar(&h.skipStatus, "skip-status", false, "Leave out the status, and requests that change only the status")
+	flags.BoolVar(&h.skipStatus, "skip-status", false, "Leave out the status, and what programs wrote only to that")
 	flags.BoolVar(&h.noDiff, "no-diff", false, "Show only who did what, and when")
 	addOutputFlag(command, &h.output, "json", "yaml")
 	return command
 }
 
 func (h *historyCommand) run(ctx context.Context, args []string) error {
-	resource, name, err := splitObject(args)
-	switch {
-	case err != nil:
-		return err
-	case name == "":
-		return errors.New("name one object, as in: kubectl audits history deploy/web -n shop")
-	case h.limit < 0:
+	if h.limit < 0 {
 		return errNegativeLimit
 	}
-	in, err := h.open(h.environment)
+	in, name, err := h.openObject(ctx, h.environment, "history", args)
 	if err != nil {
 		return err
 	}
-	resources, err := h.resolveAll(ctx, in, []string{resource})
+	histories, more, err := timeline.Read(ctx, in.Trail, in.Question, history.Options{Name: name, SkipStatus: h.skipStatus}, h.limit)
 	if err != nil {
 		return err
 	}
-	lookup := history.Lookup{Trail: in.Trail, Question: whereResources(in.Question, resources), Name: name, SkipStatus: h.skipStatus, Limit: h.limit}
-	result, err := lookup.Run(ctx)
-	if err != nil {
+	if err := h.print(histories); err != nil {
 		return err
 	}
-	if err := h.print(result.Histories); err != nil {
-		return err
-	}
-	if result.More {
+	if more {
 		h.notef("There are older requests than these. Use --limit 0, or --skip-status.")
-	} else if len(result.Histories) == 0 {
-		h.notef("No changes to %s/%s are recorded %s.", resource, name, in.extent)
+	} else if len(histories) == 0 {
+		h.notef("No changes to %s are recorded %s.", strings.Join(args, "/"), in.extent)
+		sweeps, err := in.Count(ctx, in.Where("verb", "deletecollection").Where("result", "success"))
+		if err != nil {
+			return err
+		} else if sweeps > 0 {
+			resource, _, _ := strings.Cut(args[0], "/")
+			h.notef(`It may have been deleted with its collection: "kubectl audits search %s --verb deletecollection" lists such requests.`, resource)
+		}
 	}
-	if result.Swept {
-		h.notef(`It may have been deleted with its collection: "kubectl audits search %s --verb deletecollection" lists such requests.`, resources[0].resource)
+	return h.noteAttempts(ctx, in, name)
+}
+
+// noteAttempts counts the requests that changed nothing.
+func (h *historyCommand) noteAttempts(ctx context.Context, in *inquiry, name string) error {
+	attempts := history.Attempts(in.Where("objectRef.name", name))
+	if h.skipStatus {
+		attempts = attempts.Filter(`objectRef.subresource != "status"`)
 	}
 	var parts []string
-	if result.Failures > 0 {
-		parts = append(parts, render.Counted(result.Failures, "denied or failed request"))
-	}
-	if result.DryRuns > 0 {
-		parts = append(parts, render.Counted(result.DryRuns, "dry run"))
+	for _, kind := range []struct {
+		noun     string
+		question trail.Question
+	}{{"denied or failed request", attempts.Where("result", "failure")}, {"dry run", attempts.Filter(history.DryRunFilter)}} {
+		count, err := in.Count(ctx, kind.question)
+		if err != nil {
+			return err
+		} else if count > 0 {
+			parts = append(parts, render.Counted(count, kind.noun))
+		}
 	}
 	if len(parts) > 0 {
 		h.notef(`Not shown: %s. "kubectl audits search" has every request.`, strings.Join(parts, " and "))
 	}
 	return nil
+}
+
+// openObject is open for the commands whose arguments are TYPE/NAME. Its question has the type, and not the name.
+func (s *scope) openObject(ctx context.Context, env *environment, command string, args []string) (in *inquiry, name string, err error) {
+	resource, name, err := splitObject(args)
+	if err != nil {
+		return nil, "", err
+	} else if name == "" {
+		return nil, "", fmt.Errorf("name one object, as in: kubectl audits %s deploy/web -n shop", command)
+	}
+	if in, err = s.open(env); err != nil {
+		return nil, "", err
+	}
+	resources, err := env.resolveAll(ctx, in, []string{resource})
+	in.Question = whereResources(in.Question, resources)
+	return in, name, err
 }

@@ -7,8 +7,8 @@ import (
 
 	"k8s.io/cli-runtime/pkg/printers"
 
-	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/timeline"
 	"kubeaudits.io/kube-audits/pkg/printable"
 )
 
@@ -34,7 +34,7 @@ func (t *styledText) line(style, text string) {
 	t.WriteString(text + "\n")
 }
 
-func (h *historyCommand) print(histories []history.History) error {
+func (h *historyCommand) print(histories []timeline.History) error {
 	if h.output != "" {
 		return render.Data(h.Out, h.output, histories)
 	}
@@ -56,17 +56,17 @@ func (h *historyCommand) print(histories []history.History) error {
 	return err
 }
 
-func (h *historyCommand) printChanges(text *styledText, changes []*history.Entry) error {
+func (h *historyCommand) printChanges(text *styledText, changes []*timeline.Entry) error {
 	if h.noDiff {
 		rows := make([][]string, len(changes))
 		for i, c := range changes {
-			rows[i] = []string{render.Time(c.Time.Time), actor(c.Event), c.Action}
+			rows[i] = []string{render.Time(c.Time.Time), c.Actor(), c.Action}
 		}
 		return (&table{out: text, header: []string{"TIME", "USER", "ACTION"}}).write(rows)
 	}
 	for _, c := range changes {
 		text.line(plain, "")
-		text.line(bold, fmt.Sprintf("%s  %s  %s", render.Time(c.Time.Time), actor(c.Event), c.Action))
+		text.line(bold, fmt.Sprintf("%s  %s  %s", render.Time(c.Time.Time), c.Actor(), c.Action))
 		text.line(faint, margin+origin(c))
 		if err := text.details(c.Notes, c.Diff, c.Request); err != nil {
 			return err
@@ -96,12 +96,12 @@ func (t *styledText) details(notes []string, diff string, request any) error {
 }
 
 // origin says where a change came from, and names its record.
-func origin(c *history.Entry) string {
+func origin(c *timeline.Entry) string {
 	var parts []string
-	if len(c.Event.SourceIPs) > 0 {
-		parts = append(parts, "from "+strings.Join(c.Event.SourceIPs, ", "))
+	if len(c.Change.SourceIPs) > 0 {
+		parts = append(parts, "from "+strings.Join(c.Change.SourceIPs, ", "))
 	}
-	if program, _, _ := strings.Cut(c.Event.UserAgent, " "); program != "" {
+	if program, _, _ := strings.Cut(c.Change.UserAgent, " "); program != "" {
 		parts = append(parts, "with "+program)
 	}
 	return strings.Join(append(parts, "(record "+c.Record+")"), " ")

@@ -39,7 +39,7 @@ func (b *bench) testHistory(t *testing.T) {
 			create, request("ctl update 200"+status, answer(2, "", `"spec":{"replicas":1},"status":{"ready":1}`)),
 		}, want: created + "ctl updated status\n@@\nspec:\nreplicas: 1\n+ status:\n+ ready: 1"},
 		{name: "skip-status", flags: "--skip-status", events: []object{
-			create, request("ctl update 200"+status, replicas(2, 1)), request("bob update 200"+w, answer(3, "", `"spec":{"replicas":2},"status":{"ready":1}`)),
+			create, request("system:ctl update 200"+status, replicas(2, 1)), request("bob update 200"+w, answer(3, "", `"spec":{"replicas":2},"status":{"ready":1}`)),
 		}, want: created + "bob updated\n" + diff(1, 2)},
 		{name: "no-changes", events: []object{
 			request("ann create 0"+w, `"stage":"RequestReceived"`), create, request("eve delete 403" + w), request("eve get 200" + w),
@@ -61,8 +61,7 @@ func (b *bench) testHistory(t *testing.T) {
 			The result was not logged (audit level Request). The request was:
 			a: 1
 			cat updated
-			The diff also has the effects of 2 earlier changes without a diff.
-			` + diff(1, 3)},
+			Other writes came between whose results the log lacks, so the diff leaves out spec.replicas.`},
 		{name: "since", flags: "--since=" + b.at(1), events: []object{create, request("bob update 200"+w, replicas(2, 2))}, want: "bob updated\n" + diff(1, 2)},
 		{name: "limit", flags: "--limit=1", events: []object{create, request("bob update 200"+w, replicas(2, 2))},
 			want: "bob updated\n" + diff(1, 2) + "There are older requests than these. Use --limit 0, or --skip-status."},

@@ -17,7 +17,7 @@ func newMCPCommand(env *environment) *cobra.Command {
 	return &cobra.Command{
 		Use:   "mcp",
 		Short: "Serve the trail to an AI assistant, over the Model Context Protocol",
-		Long: `Serve search, changes, history, top, findings and rbac as MCP tools, over standard input and output.
+		Long: `Serve the commands that ask the trail something as MCP tools, over standard input and output.
 
 The tools only read, with the rights of your kubeconfig. With -n they read only that namespace.`,
 		Example: `  # In the configuration of an MCP client

@@ -41,7 +41,7 @@ func (b *bench) testMCP(t *testing.T) {
 			names = append(names, tool.Name)
 		}
 	}
-	wantLines(t, "the read-only tools", strings.Join(names, " "), "changes findings history rbac search top")
+	wantLines(t, "the read-only tools", strings.Join(names, " "), "changes findings history new rbac search show top trace why")
 
 	record, _ := b.run(t, "search", "--cluster=mcp", "--user=ann", "-o=jsonpath={.metadata.name}")
 	for _, test := range []struct {

@@ -103,7 +103,9 @@ func tablePrinter[T any](l *listing, cells map[string]func(*T) string, names ...
 			names = l.columns(names, any(&items[0]).(metav1.Object))
 			t = &table{out: l.Out}
 			if !l.noHeaders {
-				t.header = slices.Clone(names)
+				t.header = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+					return !slices.ContainsFunc(items, func(item T) bool { return cells[name](&item) != blank })
+				})
 			}
 		}
 		rows := make([][]string, len(items))

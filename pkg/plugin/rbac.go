@@ -20,6 +20,7 @@ type rbac struct {
 	scope
 	roles.Request
 	account, output string
+	unused          bool
 }
 
 func newRBACCommand(env *environment) *cobra.Command {
@@ -35,6 +36,9 @@ before you apply it.`,
 		Example: `  # What does this service account really need?
   kubectl audits rbac --serviceaccount shop/ci --since 30d
 
+  # What may it do, and never did?
+  kubectl audits rbac --serviceaccount shop/ci --since 30d --unused
+
   # Let a new controller do what it has been denied, whatever the objects are called
   kubectl audits rbac --serviceaccount shop/operator --include-denied --any-name > roles.yaml`,
 		Args: cobra.NoArgs,
@@ -48,7 +52,9 @@ before you apply it.`,
 	flags.BoolVar(&r.AnyName, "any-name", false, "Allow all objects of a resource, not only those that the subject named")
 	flags.BoolVar(&r.IncludeDenied, "include-denied", false, "Also allow the requests that were denied")
 	flags.BoolVar(&r.IncludeDefault, "include-default", false, "Also allow what Kubernetes lets every user do: discovery and self-reviews")
+	flags.BoolVar(&r.unused, "unused", false, "Write no roles, but list the rights that the subject holds in the host cluster and did not use")
 	command.MarkFlagsMutuallyExclusive("user", "serviceaccount")
+	command.MarkFlagsMutuallyExclusive("unused", "role-name")
 	addOutputFlag(command, &r.output, "yaml", "json")
 	complete(command, "user", env.completeField("user.username"))
 	complete(command, "serviceaccount", env.completeServiceAccounts)
@@ -72,6 +78,9 @@ func (r *rbac) run(ctx context.Context) (err error) {
 		return err
 	}
 	r.Question, r.Partial = in.Question, in.Namespace != "" || r.targetNamespace != ""
+	if r.unused {
+		return r.listUnused(ctx, in)
+	}
 	objects, remarks, err := roles.Write(ctx, in.Trail, r.Request)
 	if err != nil {
 		return err

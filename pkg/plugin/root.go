@@ -56,6 +56,7 @@ func (env *environment) connect() (*trail.Trail, error) {
 func questions(env *environment) []*cobra.Command {
 	return []*cobra.Command{
 		newSearchCommand(env), newChangesCommand(env), newHistoryCommand(env), newTopCommand(env), newFindingsCommand(env), newRBACCommand(env),
+		newTraceCommand(env), newWhyCommand(env), newShowCommand(env), newNewCommand(env),
 	}
 }
 
@@ -68,8 +69,9 @@ func NewCommand(streams genericiooptions.IOStreams) *cobra.Command {
 
 The commands read the trail of all clusters. With -n they read that of one namespace of the host cluster
 and of its view, which a tenant may do. The namespace in the kubeconfig is never used.`,
-		Example: `  kubectl audits changes --since 1h --scope user
-  kubectl audits findings
+		Example: `  kubectl audits changes --since 1h --direct
+  kubectl audits findings -o wide
+  kubectl audits trace RECORD
   kubectl audits search --since 1h --failed
   kubectl audits history deploy/web -n shop
   kubectl audits top user --since 24h

@@ -12,13 +12,16 @@ import (
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
+// commandColumn is the last, and has a heading only if one of the first rows is an exec.
+const commandColumn = "COMMAND"
+
 func (s *search) newPrinter() (printer[auditsv1.KubernetesAudit], error) {
 	columns := []string{"TIME", "CLUSTER", "USER", "VERB", "RESOURCE", "NAMESPACE", "OBJECT", "CODE"}
 	switch s.output {
 	case "":
-		return tablePrinter(&s.listing, recordCells, columns...), nil
+		return tablePrinter(&s.listing, recordCells, append(columns, commandColumn)...), nil
 	case "wide":
-		return tablePrinter(&s.listing, recordCells, append(columns, "SOURCE-IP", "STAGE", "DURATION", "RECORD", "USER-AGENT")...), nil
+		return tablePrinter(&s.listing, recordCells, append(columns, "SOURCE-IP", "STAGE", "DURATION", "RECORD", "USER-AGENT", commandColumn)...), nil
 	case "csv":
 		return textPrinter(&s.listing, csvStart(s.noHeaders), csvRecord, ""), nil
 	case "jsonl":
@@ -70,8 +73,9 @@ var recordCells = map[string]func(*auditsv1.KubernetesAudit) string{
 		}
 		return ""
 	},
-	"RECORD":     func(r *auditsv1.KubernetesAudit) string { return r.Name },
-	"USER-AGENT": func(r *auditsv1.KubernetesAudit) string { return r.UserAgent },
+	commandColumn: func(r *auditsv1.KubernetesAudit) string { return cmp.Or(render.Command(&r.Event), blank) },
+	"RECORD":      func(r *auditsv1.KubernetesAudit) string { return r.Name },
+	"USER-AGENT":  func(r *auditsv1.KubernetesAudit) string { return r.UserAgent },
 }
 
 func actor(e *auditsv1.Event) string {

@@ -54,6 +54,11 @@ func (s *scope) addFlags(command *cobra.Command, env *environment) {
 	flags := command.Flags()
 	flags.StringVar(&s.since, "since", "", "Start at this `time`: an age (2h, 7d), a date in UTC, RFC 3339 or Unix time (default: all stored time)")
 	flags.StringVar(&s.until, "until", "", "End before this `time`")
+	s.addPlaceFlags(command, env)
+}
+
+func (s *scope) addPlaceFlags(command *cobra.Command, env *environment) {
+	flags := command.Flags()
 	flags.StringVar(&s.cluster, "cluster", "", "Only records of the cluster with this `name` (default: all clusters)")
 	flags.StringVarP(&s.targetNamespace, "target-namespace", "N", "", "Only requests to this `namespace`, in any cluster; -n reads with the rights of a namespace's tenants")
 	flags.BoolVarP(&s.allNamespaces, "all-namespaces", "A", false, "Read the whole trail, as is the default without -n")
@@ -120,6 +125,8 @@ type selection struct {
 	resources, accounts     []string
 	actors                  []string
 	filters, fields, labels []string
+	texts                   []string
+	credential              string
 	failed, succeeded       bool
 }
 
@@ -138,6 +145,8 @@ func (s *selection) addFlags(command *cobra.Command, env *environment) {
 	flags.StringArrayVar(&s.accounts, "serviceaccount", nil, "Requests of this service account, as `NAMESPACE/NAME`")
 	flags.StringSliceVar(&s.resources, "resource", nil, "Requests to one of these `types`, such as deploy,Secret,pods/exec")
 	flags.StringSliceVar(&s.actors, "actor", nil, "Requests of these `kinds` of actors: person, workload or platform")
+	flags.StringVar(&s.credential, "credential", "", "Requests made with the token or certificate that has this `ID`")
+	flags.StringArrayVar(&s.texts, "text", nil, "Records that hold each of these `words` anywhere, in any letter case")
 	flags.BoolVar(&s.failed, "failed", false, "Only requests that failed")
 	flags.BoolVar(&s.succeeded, "succeeded", false, "Only requests that succeeded")
 	flags.StringArrayVar(&s.filters, "filter", nil, "Only records for which this CEL `expression` is true")
@@ -161,6 +170,12 @@ func (s *selection) open(ctx context.Context, env *environment) (*inquiry, error
 	// The user's filters come first, so that the server's messages count them as the user does.
 	in.Filters, in.Labels = slices.Clone(s.filters), strings.Join(s.labels, ",")
 	in.Question = whereResources(in.Question, resources)
+	for _, words := range s.texts {
+		in.Question = in.Where("text", words)
+	}
+	if s.credential != "" {
+		in.Question = in.Where("credential", s.credential)
+	}
 	if s.failed {
 		in.Question = in.Where("result", "failure")
 	} else if s.succeeded {

@@ -32,7 +32,17 @@ const (
 var dimensions = map[string][]string{
 	"user": {"user.username"}, "group": {"user.groups"}, "verb": {"verb"}, "namespace": {"objectRef.namespace"}, "name": {"objectRef.name"},
 	"resource": {"objectRef.apiGroup", "objectRef.resource", "objectRef.subresource"}, "path": {"nonResourceURL"},
-	"ip": {"sourceIPs"}, "agent": {"userAgent"}, "code": {"responseStatus.code"}, "cluster": {"cluster"}, byTime: {byTime},
+	"ip": {"sourceIPs"}, "agent": {"userAgent"}, "code": {"responseStatus.code"}, "cluster": {"cluster"}, "credential": {"credential"}, byTime: {byTime},
+}
+
+// keyedDimensions are fields as they stand.
+const keyedDimensions = "annotation:KEY, extra:KEY"
+
+func fieldsOf(dimension string) []string {
+	if kind, key, _ := strings.Cut(dimension, ":"); key != "" && (kind == "annotation" || kind == "extra") {
+		return []string{dimension}
+	}
+	return dimensions[dimension]
 }
 
 type top struct {
@@ -51,7 +61,7 @@ func newTopCommand(env *environment) *cobra.Command {
 		Short: "Count records by user, resource, address and more, or over time",
 		Long: `Count the records that match, and the failures among them. With no dimension, draw them over time.
 
-The dimensions are ` + strings.Join(names, ", ") + `.
+The dimensions are ` + strings.Join(names, ", ") + ", " + keyedDimensions + `.
 A request that was logged at several stages, as a watch is, has a record for each. --requests counts it once.`,
 		Example: `  # Who is busiest, and with what?
   kubectl audits top user --since 1h
@@ -59,6 +69,9 @@ A request that was logged at several stages, as a watch is, has a record for eac
 
   # Where do the denials come from?
   kubectl audits top ip --code 401,403
+
+  # Who uses APIs that an upgrade will remove?
+  kubectl audits top annotation:k8s.io/removed-release user
 
   # When did it start?
   kubectl audits top --since 6h --interval 10m --resource secrets`,
@@ -105,6 +118,12 @@ func (t *top) run(ctx context.Context, args []string) error {
 	if err := t.print(args, list); err != nil {
 		return err
 	}
+	for _, arg := range args {
+		hasValue := func(g auditsv1.AuditSummary) bool { return g.Values[arg] != "" }
+		if kind, key, keyed := strings.Cut(arg, ":"); keyed && !list.Truncated && largest(list.Items) > 0 && !slices.ContainsFunc(list.Items, hasValue) {
+			t.notef("None of these records has the %s %q. Keys are exact, with their prefix and letter case.", kind, key)
+		}
+	}
 	if list.Truncated {
 		t.notef("These are the %d %s.", len(list.Items), which)
 	} else if largest(list.Items) == 0 {
@@ -138,11 +157,14 @@ func (t *top) unit() string {
 // grouping returns the fields of the arguments, which it puts into the singular.
 func (t *top) grouping(args []string) (by []string, err error) {
 	for i, arg := range args {
-		args[i] = strings.TrimSuffix(strings.ToLower(arg), "s")
-		if dimensions[args[i]] == nil {
-			return nil, fmt.Errorf("%q is not one of %s", arg, strings.Join(slices.Sorted(maps.Keys(dimensions)), ", "))
+		kind, key, keyed := strings.Cut(arg, ":")
+		if args[i] = strings.TrimSuffix(strings.ToLower(kind), "s"); keyed {
+			args[i] += ":" + key
 		}
-		by = append(by, dimensions[args[i]]...)
+		if fieldsOf(args[i]) == nil {
+			return nil, fmt.Errorf("%q is not one of %s, %s", arg, strings.Join(slices.Sorted(maps.Keys(dimensions)), ", "), keyedDimensions)
+		}
+		by = append(by, fieldsOf(args[i])...)
 	}
 	switch overTime := slices.Contains(args, byTime); {
 	case overTime && len(args) > 1:
@@ -204,7 +226,7 @@ func (t *top) printCSV(args []string, items []auditsv1.AuditSummary) error {
 
 func groupCells(args []string, g auditsv1.Group) (cells []string) {
 	for _, arg := range args {
-		keys := dimensions[arg]
+		keys := fieldsOf(arg)
 		if arg == "resource" {
 			cells = append(cells, resourceName(g.Values[keys[0]], g.Values[keys[1]], g.Values[keys[2]]))
 		} else {

@@ -1,6 +1,7 @@
 package query
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"math"
@@ -24,18 +25,24 @@ const (
 
 // directive is a key of a field selector that is not a field, and takes only "=".
 type directive struct {
-	key         string
-	summaryOnly bool
-	apply       func(*parser, string) error
+	key string
+	// only, if set, are the kinds of request that take it.
+	only  []Kind
+	apply func(*parser, string) error
 }
 
 var directives = []directive{
 	{key: "since", apply: (*parser).since},
 	{key: "until", apply: (*parser).until},
 	{key: "max", apply: (*parser).max},
-	{key: "by", summaryOnly: true, apply: (*parser).by},
-	{key: "interval", summaryOnly: true, apply: (*parser).interval},
-	{key: "count", summaryOnly: true, apply: (*parser).count},
+	{key: "by", only: []Kind{Summary}, apply: (*parser).by},
+	{key: "interval", only: []Kind{Summary}, apply: (*parser).interval},
+	{key: "count", only: []Kind{Summary}, apply: (*parser).count},
+	{key: "baseline", only: []Kind{Summary}, apply: (*parser).baseline},
+	{key: "direct", only: []Kind{Changes}, apply: func(p *parser, value string) error { return turnOn(&p.query.Direct, value) }},
+	{key: "history", only: []Kind{Changes}, apply: (*parser).history},
+	{key: "state", only: []Kind{Changes}, apply: func(p *parser, value string) error { return turnOn(&p.query.State, value) }},
+	{key: "skipStatus", only: []Kind{Changes}, apply: func(p *parser, value string) error { return turnOn(&p.query.SkipStatus, value) }},
 }
 
 func (p *parser) fieldSelector() {
@@ -58,9 +65,9 @@ func (p *parser) fieldSelector() {
 // only at the first metadata.name.
 func (p *parser) fieldTerm(term fields.Requirement) error {
 	negated := term.Operator == selection.NotEquals
-	keys := append([]string{nameKey}, fieldNames()...)
+	keys := slices.Concat([]string{nameKey}, fieldNames(), computedNames, []string{textKey})
 	for _, d := range directives {
-		if d.summaryOnly && p.Kind != Summary {
+		if d.only != nil && !slices.Contains(d.only, p.Kind) {
 			continue
 		}
 		keys = append(keys, d.key)
@@ -86,6 +93,12 @@ func (p *parser) fieldTerm(term fields.Requirement) error {
 			}
 			return p.require(condition, err)
 		}
+	}
+
+	if condition, ok, err := computedTerm(term.Field, term.Value); ok && negated {
+		return p.require(Not{Condition: condition}, err)
+	} else if ok {
+		return p.require(condition, err)
 	}
 
 	field := FieldNamed(term.Field)
@@ -153,12 +166,12 @@ func (p *parser) max(value string) error {
 }
 
 func (p *parser) by(value string) error {
-	switch field := FieldNamed(value); {
+	switch field := cmp.Or(FieldNamed(value), computedField(value)); {
 	case value == byTime:
 		p.query.ByTime = true
 	case field == nil:
-		return notOneOf(value, append(fieldNames(), byTime))
-	case !slices.Contains(p.query.By, field):
+		return notOneOf(value, slices.Concat(fieldNames(), computedNames, []string{byTime}))
+	case !slices.ContainsFunc(p.query.By, func(f *Field) bool { return f.Name == value }):
 		p.query.By = append(p.query.By, field)
 	}
 	return nil
@@ -192,6 +205,8 @@ func (p *parser) grouping() error {
 		return errors.New("by=time cannot be combined with another by")
 	case !q.ByTime && q.Interval != 0:
 		return errors.New(`"interval" needs by=time`)
+	case q.Baseline != 0 && (q.ByTime || !q.HasStart):
+		return errors.New(`"baseline" needs "since", and a field in "by"`)
 	}
 	return nil
 }

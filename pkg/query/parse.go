@@ -24,6 +24,7 @@ const (
 	Summary
 	Paged
 	Findings
+	Changes
 )
 
 // Request is everything that a caller said. The selectors may be nil.

@@ -37,6 +37,15 @@ type Query struct {
 	// Requests makes a summary count a request once, however many of its stages were logged.
 	Requests bool
 
+	// Baseline, unless it is 0, makes a summary leave out the groups that occur in so much time before Since.
+	Baseline time.Duration
+
+	// Direct leaves out the changes that only follow from another, and SkipStatus what happened to a status.
+	// State adds the object to each change.
+	Direct, SkipStatus, State bool
+	// HistoryOf, if set, is the one object name that the query selects, and asks for every change to it.
+	HistoryOf string
+
 	// RuleTerms are the selector's terms on the rule and the severity of findings.
 	RuleTerms []fields.Selector
 	// DraftRules, if set, is a rules file to use in place of the server's.

@@ -97,7 +97,7 @@ func (b source) warnOfMissingBodies(ctx context.Context, q query.Query, chosen [
 	if blind == 0 {
 		return nil
 	}
-	history.Narrow(&q)
+	history.Narrow(&q, nil)
 	q.By = []*query.Field{query.Cluster, query.FieldNamed("level")}
 	groups, err := b.Store.Groups(ctx, &q, query.MaxGroups)
 	hasBodies := map[string]bool{}

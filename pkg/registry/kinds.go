@@ -7,6 +7,7 @@ import (
 	"k8s.io/apimachinery/pkg/runtime"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -24,24 +25,26 @@ type recordKind[T any] struct {
 
 // content is what such a resource and its namespaced twin have in common.
 type content[T any] struct {
-	columns []metav1.TableColumnDefinition
-	cells   func(runtime.Object) []any
+	question query.Kind
+	columns  []metav1.TableColumnDefinition
+	cells    func(runtime.Object) []any
 	// pageItems is the most that one page holds.
 	pageItems int
 	// narrow limits a query to the records that have an item, as far as that is cheap. skip tells the
 	// other records once they are read, and exact is the costly condition that spares reading them.
-	narrow func(*query.Query)
+	narrow func(*query.Query, *actors.Table)
 	skip   func(*record.Record) bool
 	exact  func() query.Condition
-	items  func(ctx context.Context, backend source, records []auditsv1.KubernetesAudit) ([]T, error)
+	// items may leave out an item that was not asked for.
+	items func(ctx context.Context, backend source, asked *query.Query, records []auditsv1.KubernetesAudit) ([]T, error)
 	// bookmark returns an item that has only metadata.
 	bookmark func(metav1.ObjectMeta) T
 }
 
 var wholeRecords = content[auditsv1.KubernetesAudit]{
 	columns: recordColumns, cells: recordCells, pageItems: 5000,
-	narrow: func(*query.Query) {}, skip: func(*record.Record) bool { return false },
-	items: func(_ context.Context, _ source, records []auditsv1.KubernetesAudit) ([]auditsv1.KubernetesAudit, error) {
+	narrow: func(*query.Query, *actors.Table) {}, skip: func(*record.Record) bool { return false },
+	items: func(_ context.Context, _ source, _ *query.Query, records []auditsv1.KubernetesAudit) ([]auditsv1.KubernetesAudit, error) {
 		return records, nil
 	},
 	bookmark: func(meta metav1.ObjectMeta) auditsv1.KubernetesAudit {

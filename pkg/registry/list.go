@@ -114,23 +114,40 @@ type page[T any] struct {
 	more bool
 }
 
-// readPage reads the items after the cursor, and moves it past them.
+// readPage reads the items after the cursor, and moves it past them. Where records turn out to have no
+// item, it reads on for a while, so that the page is seldom short.
 func (r *records[T]) readPage(ctx context.Context, from source, q *query.Query, at *cursor, limit int) (p page[T], err error) {
-	slice := read.Slice{Before: at.Last, AsOf: at.Version, Limit: int(min(int64(limit), at.Left))}
+	const mostBatches = 8
+	for range mostBatches {
+		got, err := r.readUnskipped(ctx, from, q, read.Slice{Before: at.Last, AsOf: at.Version, Limit: int(min(int64(limit-len(p.items)), at.Left))})
+		if err != nil {
+			return p, err
+		}
+		items, err := r.kind.items(ctx, from, q, got.audits)
+		if err != nil {
+			return p, err
+		}
+		at.Last, at.Left = cmp.Or(got.last, at.Last), at.Left-int64(len(items))
+		if p.more = got.more; len(p.items) > 0 {
+			p.items = append(p.items, items...)
+		} else {
+			p.items = items
+		}
+		if !got.more || got.full || len(items) == len(got.audits) {
+			break
+		}
+	}
+	return p, nil
+}
+
+func (r *records[T]) readUnskipped(ctx context.Context, from source, q *query.Query, slice read.Slice) (batch, error) {
 	got, err := r.readBatch(ctx, from, q, slice)
-	if err == nil && got.more && got.skipped {
-		// The page would be short.
-		exact := *q
-		exact.Where = append(slices.Clip(q.Where), r.kind.exact())
-		got, err = r.readBatch(ctx, from, &exact, slice)
+	if err != nil || !got.more || !got.skipped {
+		return got, err
 	}
-	if err != nil {
-		return p, err
-	}
-	at.Last, at.Left = cmp.Or(got.last, at.Last), at.Left-int64(len(got.audits))
-	p.more = got.more
-	p.items, err = r.kind.items(ctx, from, got.audits)
-	return p, err
+	exact := *q
+	exact.Where = append(slices.Clip(q.Where), r.kind.exact())
+	return r.readBatch(ctx, from, &exact, slice)
 }
 
 // batch is the records of a page, without those that its kind skips.
@@ -138,6 +155,8 @@ type batch struct {
 	audits        []auditsv1.KubernetesAudit
 	last          record.Key
 	more, skipped bool
+	// full is set if the records take all the bytes of a page.
+	full bool
 }
 
 func (r *records[T]) readBatch(ctx context.Context, from source, q *query.Query, slice read.Slice) (batch, error) {
@@ -148,7 +167,7 @@ func (r *records[T]) readBatch(ctx context.Context, from source, q *query.Query,
 		return batch{}, err
 	}
 	entries := read.Within(found[:min(limit, len(found))], pageBytes)
-	b := batch{audits: make([]auditsv1.KubernetesAudit, 0, len(entries)), more: len(found) > len(entries)}
+	b := batch{audits: make([]auditsv1.KubernetesAudit, 0, len(entries)), more: len(found) > len(entries), full: len(entries) < min(limit, len(found))}
 	if len(entries) > 0 {
 		b.last = entries[len(entries)-1].Key
 	}

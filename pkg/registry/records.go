@@ -15,6 +15,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
@@ -39,9 +40,9 @@ func (r *records[T]) NewList() runtime.Object { return r.kind.list(metav1.ListMe
 
 // selection returns the query of a list or watch.
 func (r *records[T]) selection(ctx context.Context, options *metainternalversion.ListOptions, now time.Time) (*query.Query, error) {
-	q, err := r.parse(ctx, query.List, options, now)
+	q, err := r.parse(ctx, r.kind.question, options, now)
 	if err == nil {
-		r.kind.narrow(q)
+		r.kind.narrow(q, actors.From(ctx))
 	}
 	return q, err
 }
@@ -50,7 +51,7 @@ func (r *records[T]) selection(ctx context.Context, options *metainternalversion
 func (r *records[T]) Get(ctx context.Context, name string, _ *metav1.GetOptions) (runtime.Object, error) {
 	q := query.All()
 	q.Only(name)
-	r.kind.narrow(q)
+	r.kind.narrow(q, actors.From(ctx))
 	page, err := r.readPage(ctx, r.source(ctx), q, &cursor{Left: 1}, 1)
 	if err != nil {
 		return nil, apierror.From(err)

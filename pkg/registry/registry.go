@@ -57,6 +57,9 @@ func Storage(backend Backend) map[string]rest.Storage {
 	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
 		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: newResource(kind.names, backend), kind: kind}
 	}
+	for _, names := range traceNames {
+		all[names.plural] = &traceStorage{newResource(names, backend)}
+	}
 	return all
 }
 

@@ -56,7 +56,12 @@ func markGaps(buckets []auditsv1.Group, known []gaps.Gap) {
 }
 
 func ranking(ctx context.Context, source *read.Reader, q *query.Query, limit int) (groups []auditsv1.Group, cut bool, err error) {
-	found, err := source.Groups(ctx, q, limit+1)
+	var found []read.Group
+	if q.Baseline > 0 {
+		found, err = newGroups(ctx, source, q)
+	} else {
+		found, err = source.Groups(ctx, q, limit+1)
+	}
 	return convertAll(found[:min(limit, len(found))], func(g read.Group) auditsv1.Group {
 		group := newGroup(g.Totals)
 		group.Value = strings.Join(g.Values, " ")

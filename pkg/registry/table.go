@@ -32,6 +32,7 @@ var recordColumns = []metav1.TableColumnDefinition{
 	{Name: "Duration", Type: "string", Priority: wide, Description: "How long the request had run at this stage."},
 	{Name: "Impersonated", Type: "string", Priority: wide, Description: "Whom the user acted as."},
 	{Name: "User Agent", Type: "string", Priority: wide, Description: "What the client called itself."},
+	{Name: "Command", Type: "string", Priority: wide, Description: "What an exec asked to run, and in which container."},
 }
 
 func (r *records[T]) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
@@ -58,7 +59,7 @@ func recordCells(item runtime.Object) []any {
 		impersonated = a.ImpersonatedUser.Username
 	}
 	return textCells(a.Name, timeCell(&a.RequestReceivedTimestamp), a.Cluster, a.User.Username, a.Verb, resource, namespace,
-		a.ObjectName(), code, strings.Join(a.SourceIPs, ","), a.Stage, duration, impersonated, a.UserAgent)
+		a.ObjectName(), code, strings.Join(a.SourceIPs, ","), a.Stage, duration, impersonated, a.UserAgent, render.Command(&a.Event))
 }
 
 var changeColumns = []metav1.TableColumnDefinition{

@@ -161,7 +161,7 @@ func (w *watcher[T]) emit(ctx context.Context, b feed.Batch) error {
 func (w *watcher[T]) sendItems(ctx context.Context, audits []auditsv1.KubernetesAudit) error {
 	var items []T
 	err := wait.PollUntilContextCancel(ctx, time.Second, true, func(ctx context.Context) (done bool, err error) {
-		if items, err = w.records.kind.items(ctx, w.source, audits); conn.Passing(err) {
+		if items, err = w.records.kind.items(ctx, w.source, w.query, audits); conn.Passing(err) {
 			return false, nil
 		}
 		return true, err

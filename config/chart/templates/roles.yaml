@@ -8,7 +8,8 @@ rules:
     resources: [kubernetes-audits, namespace-audits, audit-changes, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-checks, namespace-audit-checks]
+    resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-traces, namespace-audit-traces,
+      audit-checks, namespace-audit-checks]
     verbs: [get, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
@@ -25,7 +26,7 @@ rules:
     resources: [namespace-audits, namespace-audit-changes]
     verbs: [get, list, watch]
   - apiGroups: [kubeaudits.io]
-    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-checks]
+    resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-traces, namespace-audit-checks]
     verbs: [get, list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

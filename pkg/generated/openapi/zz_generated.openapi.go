@@ -91,6 +91,8 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		auditsv1.AuditFindingList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditFindingList(ref),
 		auditsv1.AuditSummary{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditSummary(ref),
 		auditsv1.AuditSummaryList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditSummaryList(ref),
+		auditsv1.AuditTrace{}.OpenAPIModelName():                schema_pkg_apis_audits_v1_AuditTrace(ref),
+		auditsv1.AuditTraceList{}.OpenAPIModelName():            schema_pkg_apis_audits_v1_AuditTraceList(ref),
 		auditsv1.Change{}.OpenAPIModelName():                    schema_pkg_apis_audits_v1_Change(ref),
 		auditsv1.Check{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Check(ref),
 		auditsv1.Console{}.OpenAPIModelName():                   schema_pkg_apis_audits_v1_Console(ref),
@@ -109,7 +111,12 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		auditsv1.NamespaceAuditList{}.OpenAPIModelName():        schema_pkg_apis_audits_v1_NamespaceAuditList(ref),
 		auditsv1.NamespaceAuditSummary{}.OpenAPIModelName():     schema_pkg_apis_audits_v1_NamespaceAuditSummary(ref),
 		auditsv1.NamespaceAuditSummaryList{}.OpenAPIModelName(): schema_pkg_apis_audits_v1_NamespaceAuditSummaryList(ref),
+		auditsv1.NamespaceAuditTrace{}.OpenAPIModelName():       schema_pkg_apis_audits_v1_NamespaceAuditTrace(ref),
+		auditsv1.NamespaceAuditTraceList{}.OpenAPIModelName():   schema_pkg_apis_audits_v1_NamespaceAuditTraceList(ref),
 		auditsv1.ObjectReference{}.OpenAPIModelName():           schema_pkg_apis_audits_v1_ObjectReference(ref),
+		auditsv1.ObjectState{}.OpenAPIModelName():               schema_pkg_apis_audits_v1_ObjectState(ref),
+		auditsv1.Trace{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Trace(ref),
+		auditsv1.TraceStep{}.OpenAPIModelName():                 schema_pkg_apis_audits_v1_TraceStep(ref),
 	}
 }
 
@@ -3259,7 +3266,7 @@ func schema_pkg_apis_audits_v1_AuditChange(ref common.ReferenceCallback) common.
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
 			SchemaProps: spec.SchemaProps{
-				Description: "AuditChange is one request that changed an object in any connected cluster. It has the name of its record in kubernetes-audits, and takes the same selectors. Leases, Events and endpoints are left out unless a selector names their resource, and writes to a status unless it names that subresource.",
+				Description: "AuditChange is one request that changed an object in any connected cluster. It has the name of its record in kubernetes-audits, and takes the same selectors. What programs write to Leases, Events, endpoints and a status is left out unless a selector names it. The selector direct=true also leaves out what only follows from another change.",
 				Type:        []string{"object"},
 				Properties: map[string]spec.Schema{
 					"kind": {
@@ -3310,6 +3317,32 @@ func schema_pkg_apis_audits_v1_AuditChange(ref common.ReferenceCallback) common.
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"sourceIPs": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "Where the request came from, then the proxies that it passed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"userAgent": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the client called itself.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
 					"verb": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The Kubernetes verb.",
@@ -3323,6 +3356,13 @@ func schema_pkg_apis_audits_v1_AuditChange(ref common.ReferenceCallback) common.
 							Description: "The object. A name that the API server generated is filled in, if the log has it.",
 							Default:     map[string]interface{}{},
 							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"objectVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The resourceVersion of the object afterwards, if the log has it. It orders requests that ran at once.",
+							Type:        []string{"string"},
+							Format:      "",
 						},
 					},
 					"action": {
@@ -3362,7 +3402,7 @@ func schema_pkg_apis_audits_v1_AuditChange(ref common.ReferenceCallback) common.
 					},
 					"diff": {
 						SchemaProps: spec.SchemaProps{
-							Description: "A unified diff of the object's YAML against its last logged copy. Each hunk starts with @@ and its path.",
+							Description: "A unified diff of the object's YAML against its last logged copy, without what others did. Each hunk starts with @@ and its path.",
 							Type:        []string{"string"},
 							Format:      "",
 						},
@@ -3373,12 +3413,18 @@ func schema_pkg_apis_audits_v1_AuditChange(ref common.ReferenceCallback) common.
 							Ref:         ref(runtime.RawExtension{}.OpenAPIModelName()),
 						},
 					},
+					"state": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The object afterwards. Only the selector state=true fills it in.",
+							Ref:         ref(auditsv1.ObjectState{}.OpenAPIModelName()),
+						},
+					},
 				},
 				Required: []string{"requestReceivedTimestamp", "cluster", "user", "verb", "objectRef", "action", "summary"},
 			},
 		},
 		Dependencies: []string{
-			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), metav1.ObjectMeta{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), metav1.ObjectMeta{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.ObjectState{}.OpenAPIModelName()},
 	}
 }
 
@@ -3900,6 +3946,126 @@ func schema_pkg_apis_audits_v1_AuditSummaryList(ref common.ReferenceCallback) co
 	}
 }
 
+func schema_pkg_apis_audits_v1_AuditTrace(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditTrace says who is behind one request, and what caused it. Get it by the name of a record. A list needs the selector objectRef.name, and says why each object of that name exists or went away.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata, derived from the content.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The cluster that logged the request.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"objectRef": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The target of the request.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"steps": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The steps of each question, from the request backwards. The URL parameter question=who or question=why asks for those of one.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.TraceStep{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "objectRef", "steps"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.TraceStep{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_AuditTraceList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditTraceList has a trace for each object of one name. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The traces, newest first.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.AuditTrace{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.AuditTrace{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -3934,6 +4100,32 @@ func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenA
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"sourceIPs": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "Where the request came from, then the proxies that it passed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"userAgent": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the client called itself.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
 					"verb": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The Kubernetes verb.",
@@ -3947,6 +4139,13 @@ func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenA
 							Description: "The object. A name that the API server generated is filled in, if the log has it.",
 							Default:     map[string]interface{}{},
 							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"objectVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The resourceVersion of the object afterwards, if the log has it. It orders requests that ran at once.",
+							Type:        []string{"string"},
+							Format:      "",
 						},
 					},
 					"action": {
@@ -3986,7 +4185,7 @@ func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenA
 					},
 					"diff": {
 						SchemaProps: spec.SchemaProps{
-							Description: "A unified diff of the object's YAML against its last logged copy. Each hunk starts with @@ and its path.",
+							Description: "A unified diff of the object's YAML against its last logged copy, without what others did. Each hunk starts with @@ and its path.",
 							Type:        []string{"string"},
 							Format:      "",
 						},
@@ -3997,12 +4196,18 @@ func schema_pkg_apis_audits_v1_Change(ref common.ReferenceCallback) common.OpenA
 							Ref:         ref(runtime.RawExtension{}.OpenAPIModelName()),
 						},
 					},
+					"state": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The object afterwards. Only the selector state=true fills it in.",
+							Ref:         ref(auditsv1.ObjectState{}.OpenAPIModelName()),
+						},
+					},
 				},
 				Required: []string{"requestReceivedTimestamp", "cluster", "user", "verb", "objectRef", "action", "summary"},
 			},
 		},
 		Dependencies: []string{
-			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.ObjectState{}.OpenAPIModelName()},
 	}
 }
 
@@ -4926,6 +5131,32 @@ func schema_pkg_apis_audits_v1_NamespaceAuditChange(ref common.ReferenceCallback
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"sourceIPs": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "Where the request came from, then the proxies that it passed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"userAgent": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the client called itself.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
 					"verb": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The Kubernetes verb.",
@@ -4939,6 +5170,13 @@ func schema_pkg_apis_audits_v1_NamespaceAuditChange(ref common.ReferenceCallback
 							Description: "The object. A name that the API server generated is filled in, if the log has it.",
 							Default:     map[string]interface{}{},
 							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"objectVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The resourceVersion of the object afterwards, if the log has it. It orders requests that ran at once.",
+							Type:        []string{"string"},
+							Format:      "",
 						},
 					},
 					"action": {
@@ -4978,7 +5216,7 @@ func schema_pkg_apis_audits_v1_NamespaceAuditChange(ref common.ReferenceCallback
 					},
 					"diff": {
 						SchemaProps: spec.SchemaProps{
-							Description: "A unified diff of the object's YAML against its last logged copy. Each hunk starts with @@ and its path.",
+							Description: "A unified diff of the object's YAML against its last logged copy, without what others did. Each hunk starts with @@ and its path.",
 							Type:        []string{"string"},
 							Format:      "",
 						},
@@ -4989,12 +5227,18 @@ func schema_pkg_apis_audits_v1_NamespaceAuditChange(ref common.ReferenceCallback
 							Ref:         ref(runtime.RawExtension{}.OpenAPIModelName()),
 						},
 					},
+					"state": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The object afterwards. Only the selector state=true fills it in.",
+							Ref:         ref(auditsv1.ObjectState{}.OpenAPIModelName()),
+						},
+					},
 				},
 				Required: []string{"requestReceivedTimestamp", "cluster", "user", "verb", "objectRef", "action", "summary"},
 			},
 		},
 		Dependencies: []string{
-			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), metav1.ObjectMeta{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+			v1.UserInfo{}.OpenAPIModelName(), metav1.MicroTime{}.OpenAPIModelName(), metav1.ObjectMeta{}.OpenAPIModelName(), runtime.RawExtension{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.ObjectState{}.OpenAPIModelName()},
 	}
 }
 
@@ -5566,6 +5810,126 @@ func schema_pkg_apis_audits_v1_NamespaceAuditSummaryList(ref common.ReferenceCal
 	}
 }
 
+func schema_pkg_apis_audits_v1_NamespaceAuditTrace(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditTrace is a trace that is worked out only from the records of namespace-audits.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata, derived from the content.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The cluster that logged the request.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"objectRef": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The target of the request.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"steps": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The steps of each question, from the request backwards. The URL parameter question=who or question=why asks for those of one.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.TraceStep{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "objectRef", "steps"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.TraceStep{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_NamespaceAuditTraceList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditTraceList has a trace for each object of one name. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The traces, newest first.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.NamespaceAuditTrace{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.NamespaceAuditTrace{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_ObjectReference(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -5632,5 +5996,197 @@ func schema_pkg_apis_audits_v1_ObjectReference(ref common.ReferenceCallback) com
 				},
 			},
 		},
+	}
+}
+
+func schema_pkg_apis_audits_v1_ObjectState(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "ObjectState is an object as it stood at some time, as far as the log shows it.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"deleted": {
+						SchemaProps: spec.SchemaProps{
+							Description: "True if the object had been deleted.",
+							Type:        []string{"boolean"},
+							Format:      "",
+						},
+					},
+					"object": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The last logged copy, if there is one. Of a deleted object, the last before its deletion.",
+							Ref:         ref(runtime.RawExtension{}.OpenAPIModelName()),
+						},
+					},
+					"record": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The name of the record that has the copy.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"caveats": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the log cannot vouch for.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+				},
+			},
+		},
+		Dependencies: []string{
+			runtime.RawExtension{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_Trace(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "Trace is the content of an AuditTrace.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The cluster that logged the request.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"objectRef": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The target of the request.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"steps": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The steps of each question, from the request backwards. The URL parameter question=who or question=why asks for those of one.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.TraceStep{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "objectRef", "steps"},
+			},
+		},
+		Dependencies: []string{
+			auditsv1.ObjectReference{}.OpenAPIModelName(), auditsv1.TraceStep{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_TraceStep(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "TraceStep is one link from a request towards a person or a cause.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"question": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the step helps to answer: who is behind the request, or why it was made.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the step is about. For who: request, impersonation, credential, issue, approval, pod, shell, use or act. For why: change or owner.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"certainty": {
+						SchemaProps: spec.SchemaProps{
+							Description: "proven if the record shows it, likely if the record only suggests it, and gap if the log, or the part of it that the caller may read, cannot tell.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"depth": {
+						SchemaProps: spec.SchemaProps{
+							Description: "How many credentials lie between the request and this step: 1 for the one that had the request's own issued.",
+							Type:        []string{"integer"},
+							Format:      "int32",
+						},
+					},
+					"summary": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The step as a sentence.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"record": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The name of the record that shows it. For a gap, that of the record at which the trace ends.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"time": {
+						SchemaProps: spec.SchemaProps{
+							Description: "When that record's request was received.",
+							Ref:         ref(metav1.MicroTime{}.OpenAPIModelName()),
+						},
+					},
+					"user": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The user whom the step is about.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"credential": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The credential that the step is about, as the selector \"credential\" takes it.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"objectRef": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The object that the step is about.",
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+				},
+				Required: []string{"question", "kind", "certainty", "summary", "record", "time"},
+			},
+		},
+		Dependencies: []string{
+			metav1.MicroTime{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
 	}
 }

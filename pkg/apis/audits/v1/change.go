@@ -13,8 +13,9 @@ import (
 // +k8s:deepcopy-gen:interfaces=k8s.io/apimachinery/pkg/runtime.Object
 
 // AuditChange is one request that changed an object in any connected cluster. It has the name of its
-// record in kubernetes-audits, and takes the same selectors. Leases, Events and endpoints are left out
-// unless a selector names their resource, and writes to a status unless it names that subresource.
+// record in kubernetes-audits, and takes the same selectors. What programs write to Leases, Events,
+// endpoints and a status is left out unless a selector names it. The selector direct=true also leaves out
+// what only follows from another change.
 type AuditChange struct {
 	metav1.TypeMeta `json:",inline"`
 	// Standard object metadata, derived from the content.
@@ -77,10 +78,20 @@ type Change struct {
 	// Whom the user acted as.
 	// +optional
 	ImpersonatedUser *authenticationv1.UserInfo `json:"impersonatedUser,omitempty"`
+	// Where the request came from, then the proxies that it passed.
+	// +optional
+	// +listType=atomic
+	SourceIPs []string `json:"sourceIPs,omitempty"`
+	// What the client called itself.
+	// +optional
+	UserAgent string `json:"userAgent,omitempty"`
 	// The Kubernetes verb.
 	Verb string `json:"verb"`
 	// The object. A name that the API server generated is filled in, if the log has it.
 	ObjectRef ObjectReference `json:"objectRef"`
+	// The resourceVersion of the object afterwards, if the log has it. It orders requests that ran at once.
+	// +optional
+	ObjectVersion string `json:"objectVersion,omitempty"`
 	// What happened to the object, in the words of "kubectl audits history", such as created,
 	// patched or scaled from 2 to 5.
 	Action string `json:"action"`
@@ -90,10 +101,30 @@ type Change struct {
 	// +optional
 	// +listType=atomic
 	Notes []string `json:"notes,omitempty"`
-	// A unified diff of the object's YAML against its last logged copy. Each hunk starts with @@ and its path.
+	// A unified diff of the object's YAML against its last logged copy, without what others did. Each hunk starts with @@ and its path.
 	// +optional
 	Diff string `json:"diff,omitempty"`
 	// The body that was sent, where no diff can show its effect.
 	// +optional
 	Request *runtime.RawExtension `json:"request,omitempty"`
+	// The object afterwards. Only the selector state=true fills it in.
+	// +optional
+	State *ObjectState `json:"state,omitempty"`
+}
+
+// ObjectState is an object as it stood at some time, as far as the log shows it.
+type ObjectState struct {
+	// True if the object had been deleted.
+	// +optional
+	Deleted bool `json:"deleted,omitempty"`
+	// The last logged copy, if there is one. Of a deleted object, the last before its deletion.
+	// +optional
+	Object *runtime.RawExtension `json:"object,omitempty"`
+	// The name of the record that has the copy.
+	// +optional
+	Record string `json:"record,omitempty"`
+	// What the log cannot vouch for.
+	// +optional
+	// +listType=atomic
+	Caveats []string `json:"caveats,omitempty"`
 }

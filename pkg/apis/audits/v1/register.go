@@ -19,6 +19,8 @@ const (
 	ResourceNamespaceAuditChanges   = "namespace-audit-changes"
 	ResourceAuditFindings           = "audit-findings"
 	ResourceNamespaceAuditFindings  = "namespace-audit-findings"
+	ResourceAuditTraces             = "audit-traces"
+	ResourceNamespaceAuditTraces    = "namespace-audit-traces"
 	ResourceConsoles                = "consoles"
 )
 
@@ -67,6 +69,8 @@ func addKnownTypes(scheme *runtime.Scheme) error {
 		&NamespaceAuditFinding{}, &NamespaceAuditFindingList{},
 		&AuditCheck{}, &AuditCheckList{},
 		&NamespaceAuditCheck{}, &NamespaceAuditCheckList{},
+		&AuditTrace{}, &AuditTraceList{},
+		&NamespaceAuditTrace{}, &NamespaceAuditTraceList{},
 		&Console{},
 	)
 	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)

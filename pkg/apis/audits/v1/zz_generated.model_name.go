@@ -46,6 +46,16 @@ func (in AuditSummaryList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditTrace) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditTrace"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditTraceList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditTraceList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in Change) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.Change"
 }
@@ -136,6 +146,31 @@ func (in NamespaceAuditSummaryList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditTrace) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditTrace"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditTraceList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditTraceList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in ObjectReference) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.ObjectReference"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in ObjectState) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.ObjectState"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Trace) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Trace"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in TraceStep) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.TraceStep"
 }

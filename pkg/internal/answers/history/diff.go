@@ -19,6 +19,7 @@ const lastApplied = "kubectl.kubernetes.io/last-applied-configuration"
 // withoutNoise returns a copy that shares all that it leaves as it is.
 func withoutNoise(o object, skipStatus bool) object {
 	o = maps.Clone(o)
+	delete(o, "@type") // GKE adds it.
 	if status, ok := o["status"].(object); skipStatus || ok && len(status) == 0 {
 		delete(o, "status")
 	}

@@ -1,10 +1,10 @@
 package history
 
 import (
+	"cmp"
 	"maps"
 	"reflect"
 	"slices"
-	"strings"
 )
 
 // editKind is the verb for an edit.
@@ -18,30 +18,19 @@ const (
 	set editKind = "set"
 )
 
-// edit is one field that a request changed. In its path, an item of a list goes by its name.
+// edit is one field that differs. In its path, an item of a list goes by its name.
 type edit struct {
 	kind     editKind
 	path     []string
 	from, to any
 }
 
-// editsOf compares the object before and after. Where the log lacks either, or has the work of others
-// in between, it reads the patch instead.
-func editsOf(w *Write, c *Entry) (edits []edit) {
-	skipStatus := w.subresource == ""
-	if c.before == nil || c.after == nil || c.mixed {
-		return patchEdits(w, skipStatus)
-	}
-	edits = compare(nil, nil, withoutNoise(c.before, skipStatus), withoutNoise(c.after, skipStatus))
-	if w.Target().Resource == "secrets" {
-		// Masked values look alike, so only the patch tells which were replaced.
-		for _, e := range patchEdits(w, skipStatus) {
-			if len(e.path) == 2 && (e.path[0] == "data" || e.path[0] == "stringData") && e.kind == set && fieldOf[any](c.before, "data", e.path[1]) != nil {
-				edits = append(edits, e)
-			}
-		}
-	}
-	return edits
+func hasPrefix(path, prefix []string) bool {
+	return len(path) >= len(prefix) && slices.Equal(path[:len(prefix)], prefix)
+}
+
+func (e edit) under(path ...string) bool {
+	return hasPrefix(e.path, path)
 }
 
 func compare(edits []edit, path []string, from, to any) []edit {
@@ -50,21 +39,23 @@ func compare(edits []edit, path []string, from, to any) []edit {
 	}
 	before, ok := members(from)
 	after, alsoOK := members(to)
-	if !ok || !alsoOK {
+	if !ok || !alsoOK || len(before)+len(after) == 0 || from != nil && to != nil && reflect.TypeOf(from) != reflect.TypeOf(to) || isReordered(from, to) {
 		return append(edits, newEdit(path, from, to))
 	}
-	_, wasList := from.([]any)
-	_, isList := to.([]any)
-	keys := slices.AppendSeq(slices.Collect(maps.Keys(before)), maps.Keys(after))
-	slices.Sort(keys)
-	for _, key := range slices.Compact(keys) {
-		if inner := append(slices.Clip(path), key); (wasList || isList) && (before[key] == nil || after[key] == nil) {
+	for _, key := range keysOf(before, after) {
+		if inner := append(slices.Clip(path), key); (isList(from) || isList(to)) && (before[key] == nil || after[key] == nil) {
 			edits = append(edits, newEdit(inner, before[key], after[key]))
 		} else {
 			edits = compare(edits, inner, before[key], after[key])
 		}
 	}
 	return edits
+}
+
+func keysOf(a, b object) []string {
+	keys := slices.AppendSeq(slices.Collect(maps.Keys(a)), maps.Keys(b))
+	slices.Sort(keys)
+	return slices.Compact(keys)
 }
 
 func newEdit(path []string, from, to any) edit {
@@ -77,19 +68,37 @@ func newEdit(path []string, from, to any) edit {
 	return e
 }
 
+func isList(value any) bool {
+	_, ok := value.([]any)
+	return ok
+}
+
+func listOf(value any) []any {
+	list, _ := value.([]any)
+	return list
+}
+
+// nameOf returns what an item of a list goes by, or "". Subjects and owners have a kind too, and so have no one name.
+func nameOf(item any) string {
+	fields, _ := item.(object)
+	if fields["kind"] != nil {
+		return ""
+	} else if _, isCondition := fields["status"].(string); isCondition {
+		return cmp.Or(fieldOf[string](fields, "name"), fieldOf[string](fields, "type"))
+	}
+	return fieldOf[string](fields, "name")
+}
+
 // members returns the fields of an object, or the items of a list by their names if each has its own.
-// Subjects of a binding have a kind too, and are compared as a whole.
 func members(value any) (object, bool) {
-	list, isList := value.([]any)
-	if !isList {
+	if !isList(value) {
 		fields, ok := value.(object)
 		return fields, ok || value == nil
 	}
 	named := object{}
-	for _, item := range list {
-		fields, _ := item.(object)
-		name := fieldOf[string](fields, "name")
-		if name == "" || named[name] != nil || fields["kind"] != nil {
+	for _, item := range listOf(value) {
+		name := nameOf(item)
+		if name == "" || named[name] != nil {
 			return nil, false
 		}
 		named[name] = item
@@ -97,46 +106,57 @@ func members(value any) (object, bool) {
 	return named, true
 }
 
-// patchEdits returns nothing for a server-side apply, which repeats all that its sender manages.
-func patchEdits(w *Write, skipStatus bool) (edits []edit) {
-	if w.Verb != "patch" {
-		return nil
+// isReordered reports whether two lists have the same items in another order.
+func isReordered(from, to any) bool {
+	if !isList(from) || !isList(to) {
+		return false
 	}
-	switch patch := decodeBody(w.RequestObject).(type) {
-	case object:
-		if patch["kind"] == nil {
-			edits = mergeEdits(nil, nil, withoutNoise(patch, skipStatus))
-		}
-	case []any:
-		for _, item := range patch {
-			operation, _ := item.(object)
-			e := edit{kind: set, to: operation["value"]}
-			for part := range strings.SplitSeq(strings.TrimPrefix(fieldOf[string](operation, "path"), "/"), "/") {
-				e.path = append(e.path, strings.NewReplacer("~1", "/", "~0", "~").Replace(part))
-			}
-			if operation["op"] == "remove" {
-				e.kind = removed
-			}
-			if operation["op"] != "test" {
-				edits = append(edits, e)
-			}
-		}
-	}
-	return edits
+	before, _ := members(from)
+	after, _ := members(to)
+	return reflect.DeepEqual(before, after)
 }
 
-// mergeEdits reads a merge patch, or a strategic one, whose directives start with $.
-func mergeEdits(edits []edit, path []string, patch any) []edit {
-	fields, ok := members(patch)
-	if patch == nil || fields["$patch"] == "delete" {
-		return append(edits, edit{kind: removed, path: path})
-	} else if _, isList := patch.([]any); !ok || isList && len(fields) == 0 {
-		return append(edits, edit{kind: set, path: path, to: patch})
+// valueAt follows the path of an edit.
+func valueAt(value any, path []string) any {
+	for _, key := range path {
+		fields, _ := members(value)
+		value = fields[key]
 	}
-	for _, key := range slices.Sorted(maps.Keys(fields)) {
-		if isOwnName := key == "name" && len(path) > 0 && fields[key] == path[len(path)-1]; !isOwnName && !strings.HasPrefix(key, "$") {
-			edits = mergeEdits(edits, append(slices.Clip(path), key), fields[key])
+	return value
+}
+
+// blend returns the object before, with others' edits already made, so that it differs from the one after only by own.
+func blend(depth int, from, to any, own, others []edit) any {
+	if len(others) == 0 {
+		return from
+	} else if len(own) == 0 {
+		return to
+	}
+	before, _ := members(from)
+	after, _ := members(to)
+	ownAt, othersAt, blended := byKey(own, depth), byKey(others, depth), object{}
+	for _, key := range keysOf(before, after) {
+		if value := blend(depth+1, before[key], after[key], ownAt[key], othersAt[key]); value != nil {
+			blended[key] = value
 		}
 	}
-	return edits
+	if !isList(from) && !isList(to) {
+		return blended
+	}
+	var list []any
+	for _, item := range slices.Concat(listOf(to), listOf(from)) {
+		if name := nameOf(item); blended[name] != nil {
+			list = append(list, blended[name])
+			delete(blended, name)
+		}
+	}
+	return list
+}
+
+func byKey(edits []edit, depth int) map[string][]edit {
+	groups := map[string][]edit{}
+	for _, e := range edits {
+		groups[e.path[depth]] = append(groups[e.path[depth]], e)
+	}
+	return groups
 }

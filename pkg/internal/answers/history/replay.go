@@ -3,10 +3,8 @@ package history
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"slices"
-
-	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
-	"k8s.io/apimachinery/pkg/runtime"
 
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
@@ -16,148 +14,236 @@ type objectState struct {
 	name string
 
 	seen, deleted bool
-	// known is the last copy of the object, and unseen counts the changes since then.
+	// known is the last whole copy, from the record of source, with what later answers have told of its parts.
+	// It outlasts a deletion. If isSent, it is what a client sent, and so nothing is compared with it.
 	known  object
-	unseen int
+	source *Write
+	isSent bool
+	// between counts the writes since that record, and missed has those whose results were not logged.
+	between int
+	missed  []*entry
 }
 
-// apply leaves the action empty if the request did not touch the object.
-func (s *objectState) apply(w *Write, c *Entry) {
+// entry is what one request did.
+type entry struct {
+	*Write
+	// action is empty if the request did not touch the object.
+	action string
+	notes  []string
+	// before and after are what the diff compares, if compared is set. For a deletion, before is what was deleted.
+	before, after object
+	compared      bool
+	// edits are the request's own. doubted may be others', and unasked are not what the request asked for.
+	edits, doubted, unasked []edit
+	unchanged               bool
+}
+
+func (c *entry) notef(format string, args ...any) {
+	c.notes = append(c.notes, fmt.Sprintf(format, args...))
+}
+
+// step moves the state past a write. The later ones that ran at the same time may have taken effect first.
+func (s *objectState) step(w *Write, later []*Write) *entry {
+	c := &entry{Write: w}
+	var doubt reach
+	for _, other := range later {
+		if !other.beganDuring(w) {
+			break
+		} else if other.version == 0 {
+			doubt = doubt.with(other.possible())
+		}
+	}
+	for _, other := range s.missed {
+		doubt = doubt.with(other.possible())
+	}
 	switch {
 	case w.Verb == "deletecollection":
-		s.sweep(w, c)
-	case w.Verb == "delete" && w.subresource == "":
-		c.before = s.known
-		s.remove(w.response, c)
-		if w.RequestObject == nil && w.ResponseObject == nil {
-			c.notef("No body was logged (audit level %s), so a dry run or a pending finalizer would look the same.", w.Level)
-		}
-	case w.Creates():
-		s.create(w, c)
-	case w.subresource == "scale":
-		s.scale(w, c)
+		s.sweep(c)
 	case w.subresource == "eviction":
-		c.Action = "evicted"
-		s.unseen++
+		c.action = "evicted"
+		s.miss(c)
+	case w.Deletes():
+		s.remove(c)
+	case w.Creates():
+		s.create(c)
+	case w.subresource == "scale":
+		s.scale(c, doubt)
 	case w.subresource == "binding":
-		c.Action = "bound to " + cmp.Or(fieldOf[string](w.request(), "target", "name"), "a node")
-		s.unseen++
+		c.action = "bound to " + cmp.Or(fieldOf[string](w.request(), "target", "name"), "a node")
+		s.miss(c)
 	default:
-		s.update(w, c)
+		s.update(c, doubt)
 	}
+	s.seen = s.seen || c.action != ""
+	return c
 }
 
-func (s *objectState) create(w *Write, c *Entry) {
-	c.Action = "created"
-	if s.seen {
-		c.Action = "re-created"
+// adopt takes a whole copy. A missed write that had not ended yet may still come after it.
+func (s *objectState) adopt(w *Write, whole object) {
+	s.known, s.source, s.isSent, s.between = whole, w, w.stored == nil, 0
+	s.missed = slices.DeleteFunc(s.missed, func(other *entry) bool { return !w.beganDuring(other.Write) })
+}
+
+// miss notes a write whose result is unknown.
+func (s *objectState) miss(c *entry) {
+	s.between, s.missed = s.between+1, append(s.missed, c)
+}
+
+// carry brings the copy up to date with a write whose answer was only a part of the object.
+func (s *objectState) carry(c *entry, updated object) {
+	own := maps.Clone(fieldOf[object](updated, "metadata"))
+	if own == nil {
+		own = object{}
 	}
-	if s.seen && !s.deleted && fieldOf[string](s.known, "metadata", "deletionTimestamp") == "" {
+	// With the write's version, the copy vouches for all that came before.
+	if own["resourceVersion"] = versionOf(c.response); len(s.missed) > 0 {
+		delete(own, "resourceVersion")
+	}
+	if generation := generationOf(s.known); generation > 0 {
+		own["generation"] = generation
+	}
+	updated["metadata"] = own
+	s.known, s.between = updated, s.between+1
+}
+
+func (s *objectState) create(c *entry) {
+	c.action = "created"
+	if s.seen {
+		c.action = "re-created"
+	}
+	isEvicted := slices.ContainsFunc(s.missed, func(other *entry) bool { return other.Deletes() })
+	if s.seen && !s.deleted && !isEvicted && fieldOf[string](s.known, "metadata", "deletionTimestamp") == "" {
 		c.notef("The trail does not show the deletion of the earlier object.")
 	}
-	s.known, s.unseen, s.deleted = nil, 0, false
-	s.adopt(w, c)
+	*s = objectState{name: s.name}
+	if c.after = c.stored; c.after == nil {
+		if c.after = c.sent(); c.after == nil {
+			c.noteMissingResult()
+			s.miss(c)
+			return
+		}
+		c.notef("The result was not logged (audit level %s), so this is the object as it was sent.", c.Level)
+	}
+	c.compared = true
+	s.adopt(c.Write, c.after)
 }
 
-func (s *objectState) update(w *Write, c *Entry) {
-	c.Action = "updated"
-	if w.Verb == "patch" {
-		c.Action = "patched"
+func (s *objectState) update(c *entry, doubt reach) {
+	c.action = "updated"
+	if c.Verb == "patch" {
+		c.action = "patched"
 	}
-	if w.subresource != "" {
-		c.Action += " " + w.subresource
+	if c.subresource != "" {
+		c.action += " " + c.subresource
 	}
-	uid := func(o object) string { return fieldOf[string](o, "metadata", "uid") }
-	if uid(s.known) != "" && uid(w.response) != "" && uid(s.known) != uid(w.response) {
+	if uidOf(s.known) != "" && uidOf(c.response) != "" && uidOf(s.known) != uidOf(c.response) {
 		c.notef("This is a new object of the same name. The trail does not show how it replaced the earlier one.")
+		*s = objectState{name: s.name}
+	} else if s.deleted {
+		s.known, s.deleted = nil, false
 	}
-	hadCopy := s.known != nil
-	s.deleted = false
-	if s.adopt(w, c); c.after == nil {
-		return
-	}
-	if !hadCopy {
-		c.notef("The trail has no earlier copy to compare with, so this is the whole object.")
+	canCompare := s.known != nil && !s.isSent
+	switch {
+	case c.stored != nil:
+		c.after = c.stored
+		if canCompare && s.known["apiVersion"] == c.after["apiVersion"] {
+			s.compare(c, doubt)
+		} else if c.edits = c.requested(c.after); canCompare {
+			c.notef("The earlier copy is of another API version, and cannot be compared with.")
+		} else {
+			c.notef("The trail has no earlier copy to compare with.")
+		}
+		s.adopt(c.Write, c.after)
+	case c.response["kind"] == metadataOnly && canCompare:
+		s.updateMetadata(c, doubt)
+	default:
+		c.edits = c.requested(nil)
+		c.noteMissingResult()
+		if sent := c.sent(); sent != nil {
+			s.adopt(c.Write, sent)
+		} else {
+			s.miss(c)
+		}
 	}
 	if fieldOf[string](c.after, "metadata", "deletionTimestamp") != "" && !lingers(c.after) {
-		c.Action, s.deleted = c.Action+", which completed its deletion", true
+		c.action, s.deleted = c.action+", which completed its deletion", true
 	}
 }
 
-// adopt takes the new state of the object from the best body that was logged.
-func (s *objectState) adopt(w *Write, c *Entry) {
-	switch {
-	case fieldOf[string](w.response, "metadata", "name") != "" && (w.subresource == "" || s.known == nil || s.known["kind"] == w.response["kind"]):
-		c.after = w.response
-	case w.request() != nil && w.Verb != "patch" && w.subresource == "":
-		c.after = w.request()
-		c.notef("No response was logged (audit level %s), so this is the object as it was sent.", w.Level)
-	default:
-		s.miss(w, c)
+func (s *objectState) compare(c *entry, doubt reach) {
+	c.compared = true
+	if c.unchanged = c.version != 0 && versionOf(s.known) == versionOf(c.response); c.unchanged {
+		c.before = c.after
 		return
 	}
-	if c.before, c.mixed = s.known, s.unseen > 0; c.mixed && s.known != nil {
-		c.notef("The diff also has the effects of %s without a diff.", render.Counted(s.unseen, "earlier change"))
+	s.credit(c.Write, c.after, doubt.with(s.unlogged(c.Write, c.after)), c)
+	c.edits = append(c.edits, c.maskedEdits(c)...)
+	if len(c.doubted) > 0 {
+		c.notef("Other writes came between whose results the log lacks, so the diff leaves out %s.", listPaths(c.doubted))
 	}
-	s.known, s.unseen = c.after, 0
+	if len(c.unasked) > 0 {
+		c.notef("The diff leaves out %s, which the request did not ask for. That came from a default, from admission or from a write that the log lacks.", listPaths(c.unasked))
+	}
 }
 
-// miss notes a change whose result is unknown.
-func (s *objectState) miss(w *Write, c *Entry) {
-	s.unseen++
-	if c.Request = decodeBody(w.RequestObject); c.Request != nil {
-		c.notef("The result was not logged (audit level %s). The request was:", w.Level)
-	} else if w.Level == "Metadata" {
+// updateMetadata is for a client that asked to be answered with only the metadata.
+func (s *objectState) updateMetadata(c *entry, doubt reach) {
+	c.after = maps.Clone(s.known)
+	c.after["metadata"] = c.response["metadata"]
+	rest := c.possible()
+	rest.paths = slices.DeleteFunc(slices.Clone(rest.paths), func(path []string) bool { return hasPrefix(path, metadata) })
+	if c.isPatch() {
+		doubt = doubt.with(rest)
+	}
+	if s.compare(c, doubt); len(rest.paths) > 0 && !c.unchanged {
+		c.notef("The answer had only the metadata, so the diff cannot show the rest.")
+		s.miss(c)
+	}
+	s.carry(c, maps.Clone(c.after))
+}
+
+func (c *entry) noteMissingResult() {
+	switch {
+	case c.response != nil:
+		c.notef("The answer was not the whole object.")
+	case c.RequestObject != nil:
+		c.notef("The result was not logged (audit level %s).", c.Level)
+	case c.Level == "Metadata":
 		c.notef("No body was logged (audit level Metadata).")
-	} else {
-		c.notef("No body was kept, although the audit level was %s.", w.Level)
-	}
-}
-
-func changedNothing(w *Write, c *Entry) bool {
-	version := func(o object) string { return fieldOf[string](o, "metadata", "resourceVersion") }
-	return c.Diff == "" && w.version != 0 && c.after != nil && version(c.before) == version(c.after)
-}
-
-func explainEmptyDiff(w *Write, c *Entry) {
-	switch {
-	case c.Diff != "":
-	case changedNothing(w, c):
-		c.notef("Nothing changed.")
-	case w.Verb == "patch" && w.RequestObject != nil:
-		c.notef("Only masked values or fields that are not shown changed. The request was:")
-		c.Request = decodeBody(w.RequestObject)
 	default:
-		c.notef("Only masked values or fields that are not shown changed.")
+		c.notef("No body was kept, although the audit level was %s.", c.Level)
 	}
 }
 
-// scale carries the replicas over to the object, so that the next diff does not blame its author for them.
-func (s *objectState) scale(w *Write, c *Entry) {
-	c.Action = "scaled"
-	replicas, ok := fieldOf[any](w.request(), "spec", "replicas").(int64)
-	if w.response != nil {
-		replicas, ok = fieldOf[int64](w.response, "spec", "replicas"), true // A Scale leaves out 0.
-	} else if w.Verb == "update" && w.request() != nil {
-		ok = true
+func (s *objectState) scale(c *entry, doubt reach) {
+	c.action = "scaled"
+	path := []string{"spec", "replicas"}
+	replicas, known := fieldOf[any](c.request(), path...).(int64)
+	if c.response != nil && c.response["kind"] != metadataOnly {
+		replicas, known = fieldOf[int64](c.response, path...), true // A Scale leaves out 0.
+	} else if c.Verb == "update" && c.request() != nil {
+		known = true
 	}
-	if !ok {
-		s.miss(w, c)
+	if !known {
+		c.noteMissingResult()
+		s.miss(c)
 		return
 	}
-	before, ok := fieldOf[any](s.known, "spec", "replicas").(int64)
-	if ok && s.unseen == 0 {
-		c.Action += fmt.Sprint(" from ", before)
+	before, hasReplicas := fieldOf[any](s.known, path...).(int64)
+	hasReplicas = hasReplicas && c.hasOwnReplicas() && !s.deleted
+	isCurrent := c.precondition() == "" || c.precondition() == versionOf(s.known)
+	if hasReplicas && !s.isSent && isCurrent && c.version != 0 && !doubt.has(edit{path: path}) {
+		c.action += fmt.Sprint(" from ", before)
+		c.unchanged = before == replicas
 	}
-	c.Action += fmt.Sprint(" to ", replicas)
-	if !ok {
-		s.unseen++ // A custom resource can keep its replicas anywhere.
+	if c.action += fmt.Sprint(" to ", replicas); !hasReplicas {
+		s.miss(c)
 		return
 	}
-	s.known = runtime.DeepCopyJSON(s.known)
-	fieldOf[object](s.known, "spec")["replicas"] = replicas
-	if w.version != 0 {
-		_ = unstructured.SetNestedField(s.known, fmt.Sprint(w.version), "metadata", "resourceVersion") // Without metadata there is none to keep current.
+	updated, spec := maps.Clone(s.known), maps.Clone(fieldOf[object](s.known, "spec"))
+	updated["spec"], spec["replicas"] = spec, replicas
+	if s.carry(c, updated); !isCurrent {
+		delete(fieldOf[object](s.known, "metadata"), "resourceVersion")
 	}
 }
 
@@ -174,39 +260,49 @@ func finalizersOf(o object) []any {
 	return finalizers
 }
 
-// remove takes the object that a deletion answered with, if any.
-func (s *objectState) remove(answer object, c *Entry) {
-	if fieldOf[string](answer, "metadata", "deletionTimestamp") == "" || !lingers(answer) {
-		c.Action, s.deleted, s.known, s.unseen = "deleted", true, nil, 0
+func (s *objectState) remove(c *entry) {
+	if !s.deleted && len(s.missed) == 0 {
+		c.before = s.known
+	}
+	if c.stored != nil {
+		c.before = c.stored
+		s.adopt(c.Write, c.stored)
+	}
+	if fieldOf[string](c.response, "metadata", "deletionTimestamp") == "" || !lingers(c.response) {
+		c.action, s.deleted = "deleted", true
+		if c.ResponseObject == nil && c.RequestObject == nil {
+			c.notef("No body was logged (audit level %s), so a dry run or a pending finalizer would look the same.", c.Level)
+		} else if c.Level == "Request" {
+			c.notef("The result was not logged (audit level %s), so a pending finalizer would look the same.", c.Level)
+		}
 		return
 	}
-	c.Action, s.known, s.unseen = "marked for deletion", answer, 0
-	if finalizers := finalizersOf(answer); len(finalizers) > 0 {
+	if c.action = "marked for deletion"; c.stored == nil {
+		s.miss(c)
+	}
+	if finalizers := finalizersOf(c.response); len(finalizers) > 0 {
 		c.notef("It waits for the finalizers %v.", finalizers)
 	} else {
-		c.notef("It has %d seconds to stop.", fieldOf[int64](answer, "metadata", "deletionGracePeriodSeconds"))
+		c.notef("It has %d seconds to stop.", fieldOf[int64](c.response, "metadata", "deletionGracePeriodSeconds"))
 	}
 }
 
 // sweep works out whether a deletecollection took the object.
-func (s *objectState) sweep(w *Write, c *Entry) {
-	selector, partial := selectorOf(w)
-	items, listed := w.response["items"].([]any)
+func (s *objectState) sweep(c *entry) {
+	selector, partial := selectorOf(c.Write)
+	items, listed := c.response["items"].([]any)
+	isAmong := slices.ContainsFunc(items, func(item any) bool { return valueAt(item, []string{"metadata", "name"}) == s.name })
 	switch {
-	case s.deleted:
-	case listed && !slices.ContainsFunc(items, func(item any) bool {
-		o, _ := item.(object)
-		return fieldOf[string](o, "metadata", "name") == s.name
-	}):
+	case listed && !isAmong, !listed && (s.deleted || !s.seen):
 	case !listed && partial:
-		c.Action = "possibly deleted with its collection"
+		c.action = "possibly deleted with its collection"
 		c.notef("The request selected %q, and the log does not say what matched.", selector)
+		s.miss(c)
 	case lingers(s.known):
-		c.Action = "marked for deletion with its collection"
-		s.unseen++
+		c.action = "marked for deletion with its collection"
+		s.miss(c)
 	default:
-		s.remove(nil, c)
-		c.Action += " with its collection"
+		c.action, s.deleted = "deleted with its collection", true
 	}
 }
 
@@ -215,4 +311,12 @@ func selectorOf(w *Write) (selector []string, partial bool) {
 	parameters := parametersOf(&w.Event)
 	selector = slices.DeleteFunc([]string{parameters.Get("labelSelector"), parameters.Get("fieldSelector")}, func(s string) bool { return s == "" })
 	return selector, len(selector) > 0 || parameters.Has("limit")
+}
+
+func listPaths(edits []edit) string {
+	paths := make([]string, len(edits))
+	for i, e := range edits {
+		paths[i] = pathText(e.path)
+	}
+	return render.List(paths, mostListed)
 }

@@ -11,16 +11,19 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 )
 
-// mostListed is how many keys, fields or subjects a summary names.
-const mostListed = 3
+// A summary names at most so many keys or subjects in one phrase, and has at most so many phrases.
+const mostListed, mostPhrases = 3, 6
 
 // summarize writes the sentence for a request to one object.
-func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
+func summarize(c *entry, target auditsv1.ObjectReference) string {
+	if r, ok := c.revision(); ok {
+		return r.summary(c.Verb)
+	}
 	name := render.Object(target)
 	if target.Name == "" {
 		name = strings.TrimSuffix("a new "+render.Singular(target.Resource)+" in "+target.Namespace, " in ")
 	}
-	action, completion, _ := strings.Cut(c.Action, ",")
+	action, completion, _ := strings.Cut(c.action, ",")
 	verb, rest, _ := strings.Cut(action, " ")
 	plain := strings.TrimSpace(verb + " " + name + " " + rest)
 
@@ -33,11 +36,13 @@ func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
 			return plain + " with " + theNouns("key", keys)
 		}
 		return plain
-	case "deleted":
+	case "deleted", "evicted":
 		if subjects := subjectsOf(c.before["subjects"]); isBinding(target) && len(subjects) > 0 {
-			return plain + ", which " + grant(c.before, subjects).before
+			plain += ", which " + grant(c.before, subjects).before
 		}
-		return plain
+		return plain + c.unlessDryRun()
+	case "possibly":
+		return "possibly deleted " + name + " with its collection"
 	case "updated", "patched":
 		if rest != "" {
 			plain = verb + " the " + rest + " of " + name
@@ -47,10 +52,18 @@ func summarize(w *Write, c *Entry, target auditsv1.ObjectReference) string {
 	}
 	if completion != "" {
 		return plain + "," + completion
-	} else if changedNothing(w, c) {
+	} else if c.unchanged {
 		return plain + ", which changed nothing"
 	}
-	return cmp.Or(sentence(name, phrasesOf(editsOf(w, c), target.Resource, c.after)), plain)
+	return cmp.Or(sentence(name, phrasesOf(c)), plain)
+}
+
+// unlessDryRun is for the deletions of kubectl, which asks for a dry run only in the body.
+func (w *Write) unlessDryRun() string {
+	if w.RequestObject == nil && w.Level == "Metadata" && strings.HasPrefix(w.UserAgent, "kubectl") {
+		return ", unless it was a dry run"
+	}
+	return ""
 }
 
 func summarizeSweep(w *Write) string {
@@ -77,7 +90,10 @@ type phrase struct {
 func sentence(name string, phrases []phrase) string {
 	var parts []string
 	for i, p := range phrases {
-		if i == 0 {
+		if i == mostPhrases && len(phrases) > i+1 {
+			parts = append(parts, fmt.Sprint("and ", len(phrases)-i, " more"))
+			break
+		} else if i == 0 {
 			parts = append(parts, p.before+p.joint+name+p.after)
 		} else {
 			parts = append(parts, p.before+p.after)
@@ -97,11 +113,25 @@ func theNouns(noun string, names []string) string {
 // shown keeps one value from taking over a summary.
 func shown(value any) string {
 	const longest = 120
-	text := fmt.Sprint(value)
+	text, isText := value.(string)
+	if !isText || text == "" || strings.ContainsAny(text, "\n;") {
+		// Quotes keep a value from passing for a phrase of its own.
+		text, _ = render.JSON(value, "", "") // It was read as JSON.
+	}
 	if cut := fmt.Sprintf("%.*s", longest, text); cut != text {
 		return cut + "…"
 	}
 	return text
+}
+
+// isMasked reports whether redaction has replaced a value, or a part of it.
+func isMasked(value any) bool {
+	text, _ := value.(string)
+	return strings.Contains(text, "REDACTED") || text == "UkVEQUNURUQ="
+}
+
+func pathText(path []string) string {
+	return shown(strings.Join(path, "."))
 }
 
 func isBinding(target auditsv1.ObjectReference) bool {

@@ -37,6 +37,7 @@ var textColumns = map[string]func(*Subject) string{
 	"response_object":         func(s *Subject) string { return string(s.ResponseObject) },
 	"authentication_metadata": func(s *Subject) string { return string(s.AuthenticationMetadata) },
 	"additional_fields":       func(s *Subject) string { return string(s.Additional) },
+	"text":                    wholeText,
 	"non_resource_url": func(s *Subject) string {
 		if s.Object.Resource != "" {
 			return ""

@@ -68,6 +68,11 @@ func (r *Reader) Groups(ctx context.Context, q *query.Query, limit int) ([]Group
 }
 
 func groupKeySQL(field *query.Field) string {
+	if json := field.JSON(); json != nil {
+		// The lambda names the JSON, a text or a list of them, which would else be extracted three times.
+		texts := "arrayMap(j -> JSONExtract(if(startsWith(j, '['), j, concat('[', j, ']')), 'Array(String)'), [" + sqlgen.Condition(json) + "])[1]"
+		return "arrayJoin(emptyArrayToSingle(arrayDistinct(" + texts + ")))"
+	}
 	column := row.ColumnSQL(field.Column)
 	if field.Type == query.TextList || field.Type == query.AddressList {
 		return "arrayJoin(emptyArrayToSingle(arrayDistinct(" + column + ")))"

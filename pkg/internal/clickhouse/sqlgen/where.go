@@ -84,10 +84,12 @@ func equalSQL(c query.Equal, value string) string {
 }
 
 func containsSQL(c query.Contains) string {
-	if strings.ContainsFunc(c.Value, func(r rune) bool { return r > unicode.MaxASCII }) {
-		return matchSQL(row.ColumnSQL(c.Field.Column), "(?i)"+regexp.QuoteMeta(c.Value))
-	}
-	return fmt.Sprintf("positionCaseInsensitive(%s, %s) > 0", row.ColumnSQL(c.Field.Column), sqltext.Quote(c.Value))
+	return sqltext.Or(sqltext.Map(row.TextsSQL(c.Field.Column, c.Value), func(text string) string {
+		if strings.ContainsFunc(c.Value, func(r rune) bool { return r > unicode.MaxASCII }) {
+			return matchSQL(text, "(?i)"+regexp.QuoteMeta(c.Value))
+		}
+		return fmt.Sprintf("positionCaseInsensitive(%s, %s) > 0", text, sqltext.Quote(c.Value))
+	})...)
 }
 
 // matchSQL runs RE2. The NUL is spelled out because ClickHouse reads a pattern only up to a raw one.

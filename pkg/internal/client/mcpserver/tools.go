@@ -2,24 +2,27 @@ package mcpserver
 
 import (
 	"encoding/json"
+	"maps"
 	"slices"
 	"strings"
 
 	"github.com/modelcontextprotocol/go-sdk/mcp"
+	authenticationv1 "k8s.io/api/authentication/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/client/timeline"
 )
 
 func addTools(server *mcp.Server, run Run) {
 	addTool(server, run, "findings", "List what is suspicious, the most severe first. Without since it covers the 7 days up to the newest record.", findingRows)
-	addTool(server, run, "changes", "Say what changed, in a sentence for each request, newest first.", changeRows)
+	addTool(server, run, "changes", "Say what people and workloads chose to change, in a sentence for each request, newest first.", changeRows)
 	addTool(server, run, "history", "Show who changed one object, when and how, with diffs, newest first.", historyRows)
 	addTool(server, run, "search", "List audit records, newest first: reads and failures too. Give record to see one in full.", recordRows)
 	addTool(server, run, "top", "Count requests and failures by user, resource, address and more, or over time.", groupRows)
-	addTool(server, run, "rbac", "Write the smallest roles that cover what a user did. Nothing is applied.", roleRows)
+	addTool(server, run, "rbac", "Write the smallest roles that cover what a user did, or list the rights that it did not use. Nothing is applied.", roleRows)
+	addInvestigationTools(server, run)
 }
 
 func findingRows(_ findingsInput, list auditsv1.AuditFindingList) (rows []row) {
@@ -51,13 +54,13 @@ func changeRows(in changesInput, list auditsv1.AuditChangeList) (rows []row) {
 	return rows
 }
 
-func historyRows(_ historyInput, histories []history.History) (rows []row) {
+func historyRows(_ historyInput, histories []timeline.History) (rows []row) {
 	for _, h := range histories {
 		object := render.Object(auditsv1.ObjectReference{APIGroup: h.APIGroup, Resource: h.Resource, Namespace: h.Namespace, Name: h.Name})
 		for _, c := range slices.Backward(h.Changes) {
 			r := row{
 				"time": render.Time(c.Time.Time), "cluster": h.Cluster, "object": object, "user": c.User, "as": c.ImpersonatedUser,
-				"action": c.Action, "notes": strings.Join(c.Notes, " "), "diff": block(c.Diff), "record": c.Record,
+				"action": c.Action, "change": c.Summary, "notes": strings.Join(c.Notes, " "), "diff": block(c.Diff), "record": c.Record,
 			}
 			if request, err := json.Marshal(c.Request); err == nil && c.Request != nil {
 				r["request"] = block(request)
@@ -76,6 +79,10 @@ func recordRows(in searchInput, list auditsv1.KubernetesAuditList) (rows []row) 
 			"time": render.Time(a.RequestReceivedTimestamp.Time), "cluster": a.Cluster, "user": render.Actor(a.User, a.ImpersonatedUser), "verb": a.Verb,
 			"uri": a.RequestURI, "name": a.ObjectName(), "from": strings.Join(a.SourceIPs, ","), "agent": a.UserAgent, "record": a.Name,
 		}
+		r["command"], r["extra"] = render.Command(&a.Event), extras(a.User.Extra)
+		if a.ImpersonatedUser != nil {
+			r["impersonatedExtra"] = extras(a.ImpersonatedUser.Extra)
+		}
 		if a.Stage != "ResponseComplete" {
 			r["stage"] = a.Stage
 		}
@@ -89,6 +96,15 @@ func recordRows(in searchInput, list auditsv1.KubernetesAuditList) (rows []row) 
 		rows = append(rows, r)
 	}
 	return rows
+}
+
+// extras is one text, since the keys too are from the log.
+func extras(extra map[string]authenticationv1.ExtraValue) block {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(extra)) {
+		pairs = append(pairs, key+": "+strings.Join(extra[key], ","))
+	}
+	return block(strings.Join(pairs, "; "))
 }
 
 // body encodes anew, which drops the indentation and turns escapes into the characters that are then stripped.
@@ -115,9 +131,13 @@ func groupRows(_ topInput, list auditsv1.AuditSummaryList) (rows []row) {
 	return rows
 }
 
-func roleRows(_ rbacInput, list struct{ Items []runtime.RawExtension }) (rows []row) {
+func roleRows(in rbacInput, list struct{ Items []map[string]any }) (rows []row) {
+	if in.Unused {
+		return plainRows(in, list)
+	}
 	for _, item := range list.Items {
-		rows = append(rows, row{"manifest": manifest(body(&item))})
+		raw, _ := json.Marshal(item) // It was read as JSON.
+		rows = append(rows, row{"manifest": manifest(body(&runtime.RawExtension{Raw: raw}))})
 	}
 	return rows
 }

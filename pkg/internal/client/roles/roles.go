@@ -24,7 +24,7 @@ type Request struct {
 
 // Write returns the roles and their bindings, and sentences on what they leave out.
 func Write(ctx context.Context, source *trail.Trail, request Request) (objects []any, remarks []string, err error) {
-	u := &usage{Request: request, trail: source, needed: map[permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
+	u := newUsage(source, request)
 	if err := u.collect(ctx); err != nil {
 		return nil, nil, err
 	}

@@ -33,6 +33,10 @@ type usage struct {
 	remarks  map[string]bool
 }
 
+func newUsage(source *trail.Trail, request Request) *usage {
+	return &usage{Request: request, trail: source, needed: map[permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
+}
+
 func (u *usage) remarkf(format string, args ...any) {
 	u.remarks[fmt.Sprintf(format, args...)] = true
 }

@@ -39,6 +39,10 @@ func (c *AuditsV1Client) AuditSummaries() AuditSummaryInterface {
 	return newAuditSummaries(c)
 }
 
+func (c *AuditsV1Client) AuditTraces() AuditTraceInterface {
+	return newAuditTraces(c)
+}
+
 func (c *AuditsV1Client) KubernetesAudits() KubernetesAuditInterface {
 	return newKubernetesAudits(c)
 }
@@ -61,6 +65,10 @@ func (c *AuditsV1Client) NamespaceAuditFindings(namespace string) NamespaceAudit
 
 func (c *AuditsV1Client) NamespaceAuditSummaries(namespace string) NamespaceAuditSummaryInterface {
 	return newNamespaceAuditSummaries(c, namespace)
+}
+
+func (c *AuditsV1Client) NamespaceAuditTraces(namespace string) NamespaceAuditTraceInterface {
+	return newNamespaceAuditTraces(c, namespace)
 }
 
 // NewForConfig creates a new AuditsV1Client for the given config.

@@ -10,6 +10,8 @@ type AuditFindingExpansion interface{}
 
 type AuditSummaryExpansion interface{}
 
+type AuditTraceExpansion interface{}
+
 type KubernetesAuditExpansion interface{}
 
 type NamespaceAuditExpansion interface{}
@@ -21,3 +23,5 @@ type NamespaceAuditCheckExpansion interface{}
 type NamespaceAuditFindingExpansion interface{}
 
 type NamespaceAuditSummaryExpansion interface{}
+
+type NamespaceAuditTraceExpansion interface{}

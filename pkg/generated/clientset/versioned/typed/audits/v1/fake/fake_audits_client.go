@@ -28,6 +28,10 @@ func (c *FakeAuditsV1) AuditSummaries() v1.AuditSummaryInterface {
 	return newFakeAuditSummaries(c)
 }
 
+func (c *FakeAuditsV1) AuditTraces() v1.AuditTraceInterface {
+	return newFakeAuditTraces(c)
+}
+
 func (c *FakeAuditsV1) KubernetesAudits() v1.KubernetesAuditInterface {
 	return newFakeKubernetesAudits(c)
 }
@@ -50,6 +54,10 @@ func (c *FakeAuditsV1) NamespaceAuditFindings(namespace string) v1.NamespaceAudi
 
 func (c *FakeAuditsV1) NamespaceAuditSummaries(namespace string) v1.NamespaceAuditSummaryInterface {
 	return newFakeNamespaceAuditSummaries(c, namespace)
+}
+
+func (c *FakeAuditsV1) NamespaceAuditTraces(namespace string) v1.NamespaceAuditTraceInterface {
+	return newFakeNamespaceAuditTraces(c, namespace)
 }
 
 // RESTClient returns a RESTClient that is used to communicate

@@ -1,0 +1,32 @@
+package match
+
+import (
+	"strconv"
+	"strings"
+
+	"kubeaudits.io/kube-audits/pkg/jsonscan"
+)
+
+// wholeText has every value of a record, as the store keeps it. No word has a space, so none is found across two.
+func wholeText(s *Subject) string {
+	o, code := &s.Object, strconv.Itoa(int(s.Code))
+	parts := []string{
+		s.Cluster, s.Stage, s.Level, s.Verb, s.AuditID, s.RequestURI, s.UserAgent, s.Result, code,
+		s.User.Name, s.User.UID, string(s.User.Extra), s.Impersonated.Name, s.Impersonated.UID, string(s.Impersonated.Extra),
+		o.APIGroup, o.APIVersion, o.Resource, o.Subresource, o.Namespace, s.ObjectName, o.UID, o.ResourceVersion,
+		string(s.Annotations), string(s.AuthenticationMetadata), string(s.Additional), string(s.RequestObject), string(s.ResponseObject),
+	}
+	if string(s.Status) != `{"metadata":{},"code":`+code+"}" {
+		parts = append(parts, string(s.Status))
+	}
+	for _, list := range [][]string{s.User.Groups, s.Impersonated.Groups, s.SourceIPs} {
+		items := make([]string, len(list))
+		for i, item := range list {
+			items[i] = string(jsonscan.AppendString(nil, item))
+		}
+		if len(items) > 0 {
+			parts = append(parts, "[ "+strings.Join(items, ", ")+"]")
+		}
+	}
+	return strings.Join(parts, " ")
+}
