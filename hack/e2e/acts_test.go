@@ -9,16 +9,36 @@ import (
 	"encoding/base64"
 	"encoding/pem"
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 )
 
-// ruleActs are what must raise a rule and nothing else, and what comes close and must raise nothing.
-// An act is kubectl's arguments, a manifest to create, "apply " and a manifest, or "TIMES PATH" to get.
-// Acts run in this order, and later ones use the objects of earlier ones.
-type ruleActs struct {
-	rule         string
-	hits, misses []string
+// act does kubectl's arguments, creates a manifest, applies one after "apply ", or gets "TIMES PATH".
+// Whether it worked is read from the trail.
+func (u *user) act(t *testing.T, namespace, act string) {
+	t.Helper()
+	act = strings.ReplaceAll(act, "NAMESPACE", namespace)
+	args := strings.Fields(act)
+	if times, err := strconv.Atoi(args[0]); err == nil {
+		for range times {
+			u.Get(t, args[1])
+		}
+		return
+	}
+	manifest, applies := strings.CutPrefix(act, "apply ")
+	if applies {
+		args = []string{"apply", "--server-side", "-f", "-"}
+	} else if strings.HasPrefix(act, "{") {
+		args = []string{"create", "--validate=false", "-f", "-"}
+	}
+	command := u.Command("kubectl", append([]string{"-n", namespace}, args...)...)
+	command.Stdin = strings.NewReader(manifest)
+	// The node has no container to connect to.
+	if _, err := output(command); err != nil && !slices.Contains([]string{"exec", "attach", "logs", "cp", "port-forward"}, args[0]) {
+		t.Error(err)
+	}
 }
 
 // workload returns a manifest whose pods have these further fields, and one plain container unless they say otherwise.
@@ -48,70 +68,4 @@ func certificateRequest(t *testing.T, name, signer string) string {
 	must(t, err)
 	return fmt.Sprintf("{apiVersion: certificates.k8s.io/v1, kind: CertificateSigningRequest, metadata: {name: %s}, spec: {signerName: %s, usages: [client auth], request: %s}}",
 		name, signer, base64.StdEncoding.EncodeToString(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE REQUEST", Bytes: der})))
-}
-
-func workloadActs() []ruleActs {
-	container := func(context string) string { return "[{name: extra, image: app, securityContext: {" + context + "}}]" }
-	patch := func(spec string) string { return `patch deploy/plain -p {"spec":{"template":{"spec":` + spec + `}}}` }
-	const jsonPatch = `patch deploy/plain --type=json -p [{"op":"add","path":"/spec/template/spec/`
-	privileged := ruleActs{"privileged-workload", []string{
-		patch(`{"containers":[{"name":"app","securityContext":{"privileged":true}}]}`),
-		jsonPatch + `containers/0/securityContext/privileged","value":true}]`,
-		jsonPatch + `containers/-","value":{"name":"more","image":"app","securityContext":{"privileged":true}}}]`,
-		"apply " + workload("Deployment", "applied", "containers: "+container("privileged: true")),
-	}, []string{
-		workload("Deployment", "careful", "containers: "+container("privileged: false")), "label deploy/plain privileged=true", "scale deploy/plain --replicas=2",
-		"create job dry --from=cronjob/cronjob-0 --dry-run=server", patch(`{"containers":[{"name":"app","securityContext":{"privileged":null}}]}`),
-	}}
-	for _, kind := range []string{"Pod", "Deployment", "DaemonSet", "StatefulSet", "ReplicaSet", "ReplicationController", "Job", "CronJob"} {
-		for i, list := range []string{"containers", "initContainers"} {
-			privileged.hits = append(privileged.hits, workload(kind, fmt.Sprint(strings.ToLower(kind), "-", i), list+": "+container("privileged: true")))
-		}
-	}
-	volume := func(name, source string) string {
-		return "{apiVersion: v1, kind: PersistentVolume, metadata: {name: " + name + "}, spec: {storageClassName: none, capacity: {storage: 1}, accessModes: [ReadWriteOnce], " + source + "}}"
-	}
-	const enforce = "label --overwrite namespace/NAMESPACE-guarded pod-security.kubernetes.io/enforce"
-	return []ruleActs{
-		privileged,
-		{"host-path-workload", []string{workload("DaemonSet", "mounting", "volumes: [{name: v, hostPath: {path: /}}]"), patch(`{"volumes":[{"name":"v","hostPath":{"path":"/"}}]}`)},
-			[]string{patch(`{"volumes":[{"name":"v","hostPath":null,"emptyDir":{}}]}`)}},
-		{"host-namespace-workload", []string{workload("Job", "pid", "hostPID: true"), workload("Pod", "ipc", "hostIPC: true"), jsonPatch + `hostNetwork","value":true}]`},
-			[]string{patch(`{"hostNetwork":false}`)}},
-		{"dangerous-capability", []string{workload("StatefulSet", "capable", "initContainers: "+container("capabilities: {add: [CHOWN, SYS_ADMIN]}"))},
-			[]string{workload("Pod", "modest", "containers: "+container("capabilities: {add: [NET_BIND_SERVICE], drop: [ALL]}"))}},
-		{"host-path-volume", []string{volume("on-node", "hostPath: {path: /etc}")}, []string{volume("elsewhere", "csi: {driver: none, volumeHandle: a}"), "label pv/on-node a=b"}},
-		{"pod-security-lifted", []string{enforce + "=privileged", enforce + "-"}, []string{enforce + "=baseline", "label namespace/NAMESPACE-guarded pod-security.kubernetes.io/warn=privileged"}},
-	}
-}
-
-func otherActs(t *testing.T) []ruleActs {
-	const admission, secret = "{apiVersion: admissionregistration.k8s.io/v1, metadata: {name: empty}, kind: ", "{apiVersion: v1, kind: Secret, metadata: {annotations: {kubernetes.io/service-account.name: default}, name: "
-	return []ruleActs{
-		{"cluster-admin-granted", []string{"create clusterrolebinding boss --clusterrole=cluster-admin --user=nobody", "set subject clusterrolebinding/boss --user=nobody-else"},
-			[]string{"create clusterrolebinding viewer --clusterrole=view --user=nobody", "label clusterrolebinding/boss a=b", "delete clusterrolebinding/boss"}},
-		{"powerful-role-granted", []string{"create clusterrolebinding editor --clusterrole=edit --user=nobody"}, []string{"create rolebinding editor --clusterrole=edit --user=nobody"}},
-		{"anonymous-granted", []string{"create rolebinding open --role=none --group=system:unauthenticated"}, []string{"create rolebinding closed --role=none --group=unauthenticated"}},
-		{"everyone-granted", []string{"create clusterrolebinding all --clusterrole=none --group=system:authenticated"},
-			[]string{"create clusterrolebinding some --clusterrole=none --group=system:serviceaccounts:NAMESPACE"}},
-		{"wildcard-role", []string{"create clusterrole wild --verb=get --resource=*.*"}, []string{"create clusterrole own-group --verb=* --resource=*.apps"}},
-		{"escalating-role", []string{"create role binder --verb=get,bind --resource=roles"}, []string{"create role reader --verb=get --resource=roles"}},
-		{"secrets-dumped", []string{"get secrets -A", "get secrets -n kube-system"}, []string{"get secrets", "get configmaps -A"}},
-		{"secret-read-burst", []string{"30 /api/v1/namespaces/NAMESPACE/secrets/a"}, []string{"29 /api/v1/namespaces/NAMESPACE/secrets/a"}},
-		{"token-minted", []string{"create token default"}, []string{"create serviceaccount robot"}},
-		{"permanent-token", []string{secret + "token}, type: kubernetes.io/service-account-token}"}, []string{secret + "opaque}}"}},
-		{"client-certificate-requested", []string{certificateRequest(t, "login", "kubernetes.io/kube-apiserver-client")}, []string{certificateRequest(t, "mesh", "example.com/mesh")}},
-		{"certificate-approved", []string{"certificate approve login"}, []string{"certificate deny mesh"}},
-		{"pod-exec", []string{"exec target -- id", "attach target"}, []string{"logs target"}},
-		{"debug-container", []string{"debug target --image=tools --profile=baseline"}, []string{"get pod/target --subresource=status"}},
-		{"debug-container privileged-workload", []string{"debug second --image=tools --profile=sysadmin"}, nil},
-		{"node-proxy", []string{"1 /api/v1/nodes/node-1/proxy/pods"}, []string{"1 /api/v1/nodes/node-1/proxy/metrics/cadvisor"}},
-		{"admission-changed", []string{admission + "MutatingWebhookConfiguration}", admission + "ValidatingWebhookConfiguration}", "delete validatingwebhookconfiguration/empty"},
-			[]string{"get mutatingwebhookconfigurations"}},
-		{"events-erased", []string{"delete events --field-selector=involvedObject.name=target", "delete --raw /api/v1/namespaces/NAMESPACE/events"}, []string{"get events"}},
-		{"nodeport-service", []string{"create service nodeport port --tcp=80"}, []string{"create service clusterip inner --tcp=80"}},
-		{"external-service", []string{"create service loadbalancer outer --tcp=80", `patch service/inner -p {"spec":{"externalIPs":["192.0.2.1"]}}`},
-			[]string{`patch service/outer -p {"spec":{"type":"ClusterIP"}}`}},
-		{"denial-burst", []string{"20 /api/v1/nodes"}, []string{"19 /api/v1/nodes"}},
-	}
 }

@@ -138,7 +138,7 @@ func TestDiscoveryHasNoWriteVerbs(t *testing.T) {
 		"kubernetes-audits": "get,list,watch", "namespace-audits": "get,list,watch",
 		"audit-summaries": "list", "namespace-audit-summaries": "list",
 		"audit-changes": "get,list,watch", "namespace-audit-changes": "get,list,watch",
-		"audit-findings": "list", "namespace-audit-findings": "list",
+		"audit-findings": "get,list", "namespace-audit-findings": "get,list",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("verbs (-want +got):\n%s", diff)

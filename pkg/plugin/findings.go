@@ -33,8 +33,8 @@ func newFindingsCommand(env *environment) *cobra.Command {
 		Short: "List what is suspicious, the most severe first",
 		Long: `List what is suspicious: the requests that match a rule, grouped by user and object.
 
-Without --since it covers the 7 days up to the newest record. -o wide adds a record to start from, and
-why the rule matters.`,
+Without --since it covers the 7 days up to the newest record. -o wide adds a record to start from,
+what was granted or opened, and why that matters.`,
 		Example: `  # Is anything wrong?
   kubectl audits findings
   kubectl audits findings --severity high --since 30d -o wide
@@ -90,9 +90,9 @@ func (f *findings) run(ctx context.Context, args []string) (err error) {
 	if err := f.print(list); err != nil {
 		return err
 	}
-	if list.Truncated {
+	if list.Truncated && len(list.Items) == cmp.Or(f.limit, query.MaxGroups) {
 		f.notef("These are the %d most severe; --limit shows more.", len(list.Items))
-	} else if len(list.Items) == 0 {
+	} else if len(list.Items) == 0 && !list.Truncated {
 		f.notef("No findings%s.", strings.TrimRight(" "+strings.TrimSpace(strings.TrimPrefix(in.extent, allTime)), " "))
 	}
 	return nil
@@ -101,7 +101,9 @@ func (f *findings) run(ctx context.Context, args []string) (err error) {
 // readDraft checks the file here, where an error costs no request.
 func (f *findings) readDraft() (draft string, all []rules.Rule, err error) {
 	var data []byte
-	if f.rulesFile != "" {
+	if f.rulesFile == "" && !f.listRules {
+		return "", nil, nil
+	} else if f.rulesFile != "" {
 		if data, err = os.ReadFile(f.rulesFile); err != nil {
 			return "", nil, err
 		}
@@ -124,13 +126,13 @@ func (f *findings) print(list *auditsv1.AuditFindingList) error {
 	}
 	header := []string{"SEVERITY", "RULE", "CLUSTER", "USER", "OBJECT", "COUNT", "LAST"}
 	if f.output == "wide" {
-		header = append(header, "RECORD", "TECHNIQUE", "DESCRIPTION")
+		header = append(header, "RECORD", "TECHNIQUE", "DETAILS", "DESCRIPTION")
 	}
 	var rows [][]string
 	for _, item := range list.Items {
 		rows = append(rows, []string{
-			item.Severity, item.Rule, item.Cluster, item.User.Username, render.FindingObject(&item.Finding), fmt.Sprint(item.Count),
-			render.Time(item.LastTime.Time), item.Record, item.Technique, item.Description,
+			item.Severity, item.Rule, item.Cluster, cmp.Or(item.Actor, item.User.Username), render.FindingObject(&item.Finding), fmt.Sprint(item.Count),
+			render.Time(item.LastTime.Time), item.Record, item.Technique, render.FindingDetails(&item.Finding), item.Description,
 		}[:len(header)])
 	}
 	return f.write(header, rows)

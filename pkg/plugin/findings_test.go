@@ -73,7 +73,7 @@ func (b *bench) testTimeOfFindings(t *testing.T) {
 	wantLines(t, "no start", got+notes, `medium pod-exec old future pod a/p 1
 		medium pod-exec old old pod a/p 1
 		Warning: this covers the 7 days up to the newest record, since 2020-01-03T00:00:00Z; give a start time for more
-		Warning: the changes in old were logged at level Metadata, which cannot feed 16 rules; see "kubectl audits findings --list-rules"`)
+		Warning: the changes in old were logged at level Metadata, which cannot feed 27 rules; see "kubectl audits findings --list-rules"`)
 	got, notes = b.findings(t, "--cluster=old", "--since=2019-01-01", "--until=2020-01-03")
 	wantLines(t, "a start", got+notes, "medium pod-exec old older pod a/p 1")
 }

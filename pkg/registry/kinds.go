@@ -134,7 +134,7 @@ var namespaceAuditFindings = reportKind[auditsv1.AuditFindingList]{
 		twin := func(item auditsv1.AuditFinding) auditsv1.NamespaceAuditFinding {
 			return auditsv1.NamespaceAuditFinding(item)
 		}
-		return &auditsv1.NamespaceAuditFindingList{ListMeta: list.ListMeta, Truncated: list.Truncated, Items: convertAll(list.Items, twin)}
+		return &auditsv1.NamespaceAuditFindingList{ListMeta: list.ListMeta, Truncated: list.Truncated, Omissions: list.Omissions, Items: convertAll(list.Items, twin)}
 	},
 }
 

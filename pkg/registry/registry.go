@@ -16,6 +16,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
@@ -54,8 +55,9 @@ func Storage(backend Backend) map[string]rest.Storage {
 	for _, names := range []names{auditChecks, namespaceAuditChecks} {
 		all[names.plural] = &checkLists{resource: newResource(names, backend), server: backend.Checks}
 	}
+	lists := findings.NewLists()
 	for _, kind := range []reportKind[auditsv1.AuditFindingList]{auditFindings, namespaceAuditFindings} {
-		all[kind.plural] = &reports[auditsv1.AuditFindingList]{resource: newResource(kind.names, backend), kind: kind}
+		all[kind.plural] = findingStorage{&reports[auditsv1.AuditFindingList]{resource: newResource(kind.names, backend), kind: kind}, lists}
 	}
 	for _, names := range traceNames {
 		all[names.plural] = &traceStorage{newResource(names, backend)}
@@ -97,13 +99,12 @@ func newResource(names names, backend Backend) resource {
 // source is what the answer to one request is worked out from.
 type source struct {
 	// Store sees only what the request may.
-	Store   *read.Reader
-	Rules   *reload.File[[]rules.Rule]
-	matcher *store.Store
+	Store *read.Reader
+	Rules *reload.File[[]rules.Rule]
 }
 
 func (r *resource) source(ctx context.Context) source {
-	return source{Store: r.reader(ctx), Rules: r.rules, matcher: (*store.Store)(r.storage)}
+	return source{Store: r.reader(ctx), Rules: r.rules}
 }
 
 func (r *resource) reader(ctx context.Context) *read.Reader {

@@ -82,13 +82,15 @@ var findingColumns = []metav1.TableColumnDefinition{
 	{Name: "Severity", Type: "string", Description: "The severity of the rule."},
 	{Name: "Rule", Type: "string", Description: "The name of the rule."},
 	{Name: "Cluster", Type: "string", Description: "The cluster that logged the requests."},
-	{Name: "User", Type: "string", Description: "Who was authenticated."},
+	{Name: "User", Type: "string", Description: "Who made them, and through or as whom."},
 	{Name: "Object", Type: "string", Description: "The target, and whether requests were refused or failed."},
 	{Name: "Count", Type: "integer", Description: "The number of requests."},
 	{Name: "Last", Type: "string", Description: "The time of the newest, in UTC."},
 	{Name: "Record", Type: "string", Priority: wide, Description: "The name of a record to start from."},
 	{Name: "Technique", Type: "string", Priority: wide, Description: "The technique in MITRE ATT&CK."},
+	{Name: "Details", Type: "string", Priority: wide, Description: "What was granted, opened or run."},
 	{Name: "Description", Type: "string", Priority: wide, Description: "Why it matters."},
+	{Name: "Name", Type: "string", Priority: wide, Description: "The name of the finding."},
 }
 
 func findingCells(item runtime.Object) []any {
@@ -96,8 +98,8 @@ func findingCells(item runtime.Object) []any {
 		item = (*auditsv1.AuditFinding)(namespaced)
 	}
 	f := &item.(*auditsv1.AuditFinding).Finding
-	cells := append(textCells(f.Severity, f.Rule, f.Cluster, f.User.Username, render.FindingObject(f)), f.Count)
-	return append(cells, textCells(timeCell(&f.LastTime), f.Record, f.Technique, f.Description)...)
+	cells := append(textCells(f.Severity, f.Rule, f.Cluster, f.Actor, render.FindingObject(f)), f.Count)
+	return append(cells, textCells(timeCell(&f.LastTime), f.Record, f.Technique, render.FindingDetails(f), f.Description, item.(*auditsv1.AuditFinding).Name)...)
 }
 
 var summaryColumns = []metav1.TableColumnDefinition{

@@ -3662,6 +3662,64 @@ func schema_pkg_apis_audits_v1_AuditFinding(ref common.ReferenceCallback) common
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"impersonatedUser": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Whom the user acted as. Only the username is set.",
+							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
+						},
+					},
+					"actor": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Everyone whom the log shows behind the requests, the one who is responsible first, as in \"dana via proxy\".",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"actorKind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the actor is: person, workload or platform.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"details": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the requests granted, opened or ran, in at most ten short phrases. If any succeeded, it is about those.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"notes": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the log could not tell, such as the object before a request.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
 					"objectRef": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The object. For a rule with a threshold, which counts over all objects, it has what they all share.",
@@ -3721,6 +3779,25 @@ func schema_pkg_apis_audits_v1_AuditFinding(ref common.ReferenceCallback) common
 							Format:      "",
 						},
 					},
+					"records": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The names of the records of the newest 20 requests, oldest first.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
 				},
 				Required: []string{"rule", "severity", "description", "cluster", "user", "objectRef", "outcome", "count", "refused", "failed", "firstTime", "lastTime", "record"},
 			},
@@ -3763,6 +3840,25 @@ func schema_pkg_apis_audits_v1_AuditFindingList(ref common.ReferenceCallback) co
 							Description: "True if there are more findings than were returned.",
 							Type:        []string{"boolean"},
 							Format:      "",
+						},
+					},
+					"omissions": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What could not be judged, and why. Each is also sent as a warning.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
 						},
 					},
 					"items": {
@@ -4503,6 +4599,64 @@ func schema_pkg_apis_audits_v1_Finding(ref common.ReferenceCallback) common.Open
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"impersonatedUser": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Whom the user acted as. Only the username is set.",
+							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
+						},
+					},
+					"actor": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Everyone whom the log shows behind the requests, the one who is responsible first, as in \"dana via proxy\".",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"actorKind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the actor is: person, workload or platform.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"details": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the requests granted, opened or ran, in at most ten short phrases. If any succeeded, it is about those.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"notes": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the log could not tell, such as the object before a request.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
 					"objectRef": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The object. For a rule with a threshold, which counts over all objects, it has what they all share.",
@@ -4560,6 +4714,25 @@ func schema_pkg_apis_audits_v1_Finding(ref common.ReferenceCallback) common.Open
 							Default:     "",
 							Type:        []string{"string"},
 							Format:      "",
+						},
+					},
+					"records": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The names of the records of the newest 20 requests, oldest first.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
 						},
 					},
 				},
@@ -5476,6 +5649,64 @@ func schema_pkg_apis_audits_v1_NamespaceAuditFinding(ref common.ReferenceCallbac
 							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
 						},
 					},
+					"impersonatedUser": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Whom the user acted as. Only the username is set.",
+							Ref:         ref(v1.UserInfo{}.OpenAPIModelName()),
+						},
+					},
+					"actor": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Everyone whom the log shows behind the requests, the one who is responsible first, as in \"dana via proxy\".",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"actorKind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the actor is: person, workload or platform.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"details": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the requests granted, opened or ran, in at most ten short phrases. If any succeeded, it is about those.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"notes": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What the log could not tell, such as the object before a request.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
 					"objectRef": {
 						SchemaProps: spec.SchemaProps{
 							Description: "The object. For a rule with a threshold, which counts over all objects, it has what they all share.",
@@ -5535,6 +5766,25 @@ func schema_pkg_apis_audits_v1_NamespaceAuditFinding(ref common.ReferenceCallbac
 							Format:      "",
 						},
 					},
+					"records": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "The names of the records of the newest 20 requests, oldest first.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
 				},
 				Required: []string{"rule", "severity", "description", "cluster", "user", "objectRef", "outcome", "count", "refused", "failed", "firstTime", "lastTime", "record"},
 			},
@@ -5577,6 +5827,25 @@ func schema_pkg_apis_audits_v1_NamespaceAuditFindingList(ref common.ReferenceCal
 							Description: "True if there are more findings than were returned.",
 							Type:        []string{"boolean"},
 							Format:      "",
+						},
+					},
+					"omissions": {
+						VendorExtensible: spec.VendorExtensible{
+							Extensions: spec.Extensions{
+								"x-kubernetes-list-type": "atomic",
+							},
+						},
+						SchemaProps: spec.SchemaProps{
+							Description: "What could not be judged, and why. Each is also sent as a warning.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
 						},
 					},
 					"items": {

@@ -35,6 +35,10 @@ type AuditFindingList struct {
 	// True if there are more findings than were returned.
 	// +optional
 	Truncated bool `json:"truncated,omitempty"`
+	// What could not be judged, and why. Each is also sent as a warning.
+	// +optional
+	// +listType=atomic
+	Omissions []string `json:"omissions,omitempty"`
 	// The findings: the most severe first, then those that succeeded, then the newest.
 	Items []AuditFinding `json:"items"`
 }
@@ -66,6 +70,10 @@ type NamespaceAuditFindingList struct {
 	// True if there are more findings than were returned.
 	// +optional
 	Truncated bool `json:"truncated,omitempty"`
+	// What could not be judged, and why. Each is also sent as a warning.
+	// +optional
+	// +listType=atomic
+	Omissions []string `json:"omissions,omitempty"`
 	// The findings: the most severe first, then those that succeeded, then the newest.
 	Items []NamespaceAuditFinding `json:"items"`
 }
@@ -92,6 +100,23 @@ type Finding struct {
 	Cluster string `json:"cluster"`
 	// Who was authenticated, even if they acted as someone else. Only the username is set.
 	User authenticationv1.UserInfo `json:"user"`
+	// Whom the user acted as. Only the username is set.
+	// +optional
+	ImpersonatedUser *authenticationv1.UserInfo `json:"impersonatedUser,omitempty"`
+	// Everyone whom the log shows behind the requests, the one who is responsible first, as in "dana via proxy".
+	// +optional
+	Actor string `json:"actor,omitempty"`
+	// What the actor is: person, workload or platform.
+	// +optional
+	ActorKind string `json:"actorKind,omitempty"`
+	// What the requests granted, opened or ran, in at most ten short phrases. If any succeeded, it is about those.
+	// +optional
+	// +listType=atomic
+	Details []string `json:"details,omitempty"`
+	// What the log could not tell, such as the object before a request.
+	// +optional
+	// +listType=atomic
+	Notes []string `json:"notes,omitempty"`
 	// The object. For a rule with a threshold, which counts over all objects, it has what they all share.
 	ObjectRef ObjectReference `json:"objectRef"`
 	// Whether any of the requests went through: succeeded if one did, else refused if one was, else failed.
@@ -108,4 +133,8 @@ type Finding struct {
 	LastTime metav1.MicroTime `json:"lastTime"`
 	// The name of a record to start from: the first request that succeeded, or else the first.
 	Record string `json:"record"`
+	// The names of the records of the newest 20 requests, oldest first.
+	// +optional
+	// +listType=atomic
+	Records []string `json:"records,omitempty"`
 }

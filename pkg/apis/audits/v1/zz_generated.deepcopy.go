@@ -163,6 +163,11 @@ func (in *AuditFindingList) DeepCopyInto(out *AuditFindingList) {
 	*out = *in
 	out.TypeMeta = in.TypeMeta
 	in.ListMeta.DeepCopyInto(&out.ListMeta)
+	if in.Omissions != nil {
+		in, out := &in.Omissions, &out.Omissions
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
 	if in.Items != nil {
 		in, out := &in.Items, &out.Items
 		*out = make([]AuditFinding, len(*in))
@@ -467,9 +472,29 @@ func (in *Event) DeepCopy() *Event {
 func (in *Finding) DeepCopyInto(out *Finding) {
 	*out = *in
 	in.User.DeepCopyInto(&out.User)
+	if in.ImpersonatedUser != nil {
+		in, out := &in.ImpersonatedUser, &out.ImpersonatedUser
+		*out = new(authenticationv1.UserInfo)
+		(*in).DeepCopyInto(*out)
+	}
+	if in.Details != nil {
+		in, out := &in.Details, &out.Details
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
+	if in.Notes != nil {
+		in, out := &in.Notes, &out.Notes
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
 	out.ObjectRef = in.ObjectRef
 	in.FirstTime.DeepCopyInto(&out.FirstTime)
 	in.LastTime.DeepCopyInto(&out.LastTime)
+	if in.Records != nil {
+		in, out := &in.Records, &out.Records
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
 	return
 }
 
@@ -753,6 +778,11 @@ func (in *NamespaceAuditFindingList) DeepCopyInto(out *NamespaceAuditFindingList
 	*out = *in
 	out.TypeMeta = in.TypeMeta
 	in.ListMeta.DeepCopyInto(&out.ListMeta)
+	if in.Omissions != nil {
+		in, out := &in.Omissions, &out.Omissions
+		*out = make([]string, len(*in))
+		copy(*out, *in)
+	}
 	if in.Items != nil {
 		in, out := &in.Items, &out.Items
 		*out = make([]NamespaceAuditFinding, len(*in))

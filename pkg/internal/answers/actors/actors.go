@@ -41,6 +41,8 @@ const (
 // that none matches is a person. A nil Table has only the built-in entries.
 type Table struct {
 	groups []group
+	// own has the operator's entries by their kind.
+	own map[Kind]*group
 }
 
 // group is a run of entries with one kind.
@@ -57,15 +59,17 @@ func New(own []Entry) (*Table, error) {
 		return nil, fmt.Errorf("it can have at most %d actors", maxEntries)
 	}
 	var errs []error
-	t := &Table{}
+	t := &Table{own: map[Kind]*group{Person: {}, Workload: {}, Platform: {}}}
 	for i, e := range own {
 		if e.User == "" || len(e.User) > maxPatternBytes {
 			errs = append(errs, fmt.Errorf("actor %d: it needs a user of at most %d bytes, as in {user: \"ci-*\", is: workload}", i+1, maxPatternBytes))
 		}
 		if !slices.Contains(Kinds, e.Is) {
 			errs = append(errs, fmt.Errorf(`actor %d: "is" must be person, workload or platform`, i+1))
+			continue
 		}
 		t.add(e.Is, e.User)
+		t.own[e.Is].add(e.User)
 	}
 	t.addBuiltin()
 	return t, errors.Join(errs...)

@@ -39,20 +39,25 @@ var robots = []string{
 	"system:k3s-*", "system:rke2-*", "system:serviceaccount:openshift-*",
 }
 
-func (t *Table) addBuiltin() {
-	// OpenShift and k3s give their administrator a reserved name. Nobody knows who is anonymous.
-	t.add(Person, "system:admin", "system:anonymous")
-	for _, account := range slices.Concat(controllers, addOns) {
-		t.add(Platform, systemAccount+account)
+// reservedPeople have names like the platform's: the administrator of OpenShift and k3s, and whoever has no credentials.
+var reservedPeople = []string{"system:admin", "system:anonymous"}
+
+func inKubeSystem(accounts []string) (users []string) {
+	for _, account := range accounts {
+		users = append(users, systemAccount+account)
 	}
-	t.add(Platform, slices.Concat(nodes, robots)...)
+	return users
+}
+
+func (t *Table) addBuiltin() {
+	t.add(Person, reservedPeople...)
+	t.add(Platform, slices.Concat(inKubeSystem(controllers), inKubeSystem(addOns), nodes, robots)...)
 	t.add(Workload, "system:serviceaccount:*", "*.gserviceaccount.com", "*.svc.id.goog[*]")
 	t.add(Platform, "system:*", "kube-apiserver", "kube-apiserver-kubelet-client")
 }
 
 var builtin = sync.OnceValue(func() *Table {
-	t := &Table{}
-	t.addBuiltin()
+	t, _ := New(nil) // Only entries can be wrong.
 	return t
 })
 

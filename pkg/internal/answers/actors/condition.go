@@ -11,6 +11,7 @@ import (
 var (
 	userName         = column("user.username")
 	impersonatedName = column("impersonatedUser.username")
+	impersonates     = apply(query.OpNot, apply(query.OpEqual, impersonatedName, constant("")))
 )
 
 // Is returns the condition that holds for the records to which Of gives this kind. It reads only the two user names.
@@ -34,7 +35,6 @@ func (t *Table) Select(value string) (query.Condition, error) {
 
 // either holds if one of a request's names has one of the kinds.
 func (t *Table) either(kinds ...Kind) *query.Term {
-	impersonates := apply(query.OpNot, apply(query.OpEqual, impersonatedName, constant("")))
 	return apply(query.OpOr, t.nameIs(userName, kinds), apply(query.OpAnd, impersonates, t.nameIs(impersonatedName, kinds)))
 }
 
@@ -68,6 +68,9 @@ func (g *group) term(name *query.Term) *query.Term {
 		default:
 			alternatives = append(alternatives, apply(query.OpMatches, name, constant(expression(parts))))
 		}
+	}
+	if len(alternatives) == 0 {
+		return constant(false)
 	}
 	return apply(query.OpOr, alternatives...)
 }

@@ -21,6 +21,14 @@ func TestBadFiles(t *testing.T) {
 		start + "}, {name: a}]":                                "another rule has this name",
 		"exceptions: [{filter: 'true'}]":                       `exception 1: there is no rule ""`,
 		"exceptions: [{rule: pod-exec}]":                       "exception 1: it needs a filter",
+		start + "filter: 'true', when: 'objet.a'}]":            "rule 1 (a): when: line 1, column 1: undeclared reference to 'objet'",
+		start + "filter: 'true', when: edits}]":                "when: it must give true or false",
+		start + "filter: 'true', gains: '1'}]":                 "gains: it must give a text or a list",
+		start + "filter: 'true', actor: robot}]":               `actor: "robot" is not one of person`,
+		start + "filter: 'true', mentions: ['a<b']}]":          "mentions takes",
+		"exceptions: [{rule: [pod-exec, nope], actor: node}]":  `exception 1: there is no rule "nope"`,
+		"exceptions: [{rule: pod-exec, when: 'a b'}]":          "exception 1: when: line 1",
+		"disabled: [too-costly-to-judge]":                      "in silence",
 		strings.Repeat("#", maxBytes+1):                        "the limit is",
 		"rules: [" + strings.Repeat("{},", maxEntries+1) + "]": "at most 200",
 	} {
@@ -44,15 +52,25 @@ func TestTheManualListsEveryRule(t *testing.T) {
 }
 
 func FuzzLoad(f *testing.F) {
-	f.Add(builtinYAML)
+	workloads, err := builtinFiles.ReadFile("builtin/workloads.yaml")
+	if err != nil {
+		f.Fatal(err)
+	}
+	f.Add(workloads)
 	f.Add([]byte("\ufeffrules:\r\n- {name: a, severity: low, description: d, filter: 'true', threshold: {count: 1, within: 1d}}\r\n---\r\n"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		all, _ := Load(data)
 		for _, r := range all {
 			r.NeedsBodies()
-			if r.Name == "" || len(r.Where) == 0 {
+			if r.Name == "" || len(r.Prefilter()) == 0 || r.Test == nil {
 				t.Fatalf("let through %+v", r)
 			}
 		}
 	})
+}
+
+func TestBuiltinExpressionsCompile(t *testing.T) {
+	if err := builtin().compile(); err != nil {
+		t.Error(err)
+	}
 }

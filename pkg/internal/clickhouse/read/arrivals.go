@@ -10,7 +10,6 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
-	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/schema"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqlgen"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/query"
@@ -80,9 +79,9 @@ func (r *Reader) Arrivals(ctx context.Context, queries []*query.Query, span Span
 	return arrivals, err
 }
 
-// DaysOfArrivals returns the days, as their starts in Unix microseconds, that have gained a record in a span.
-func (r *Reader) DaysOfArrivals(ctx context.Context, span Span) (days []int64, err error) {
-	sql := fmt.Sprintf("SELECT groupUniqArray(toInt64(intDiv(time_us, %d) * %[1]d))%s", schema.Day, r.table().Rows(query.All(), []string{span.sql()}))
-	err = r.read(ctx, r.statement("arrivals", r.nodes.Queues.Quick, sql), span.has, conn.Into(&days))
-	return days, err
+// OldestArrival returns the time of the oldest record that arrived in a span, or query.Forever if none did.
+func (r *Reader) OldestArrival(ctx context.Context, span Span) (oldest int64, err error) {
+	sql := fmt.Sprintf("SELECT toInt64(ifNull(minOrNull(time_us), %d))%s", int64(query.Forever), r.table().Rows(query.All(), []string{span.sql()}))
+	err = r.read(ctx, r.statement("arrivals", r.nodes.Queues.Quick, sql), span.has, conn.Into(&oldest))
+	return oldest, err
 }

@@ -1,6 +1,7 @@
 package mcpserver
 
 import (
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -29,8 +30,11 @@ func findingRows(_ findingsInput, list auditsv1.AuditFindingList) (rows []row) {
 	explained := map[string]bool{}
 	for _, f := range list.Items {
 		r := row{
-			"severity": f.Severity, "rule": f.Rule, "cluster": f.Cluster, "user": f.User.Username, "object": render.FindingObject(&f.Finding),
+			"severity": f.Severity, "rule": f.Rule, "cluster": f.Cluster, "user": cmp.Or(f.Actor, f.User.Username), "object": render.FindingObject(&f.Finding),
 			"outcome": f.Outcome, "count": f.Count, "first": render.Time(f.FirstTime.Time), "last": render.Time(f.LastTime.Time), "record": f.Record,
+		}
+		if details := render.FindingDetails(&f.Finding); details != "" {
+			r["details"] = details
 		}
 		if !explained[f.Rule] {
 			r["why"], r["technique"], explained[f.Rule] = f.Description, f.Technique, true

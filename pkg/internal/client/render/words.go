@@ -8,6 +8,7 @@ import (
 	authenticationv1 "k8s.io/api/authentication/v1"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 )
 
 // Time writes a time in UTC, in whole seconds.
@@ -35,12 +36,14 @@ func List(words []string, most int) string {
 	return strings.Join(words[:last], ", ") + " and " + words[last]
 }
 
-// Actor names who made a request, and as whom.
+// Actor names everyone whom the log shows behind a request. Clients have only the built-in table of actors.
 func Actor(user authenticationv1.UserInfo, impersonated *authenticationv1.UserInfo) string {
+	var as string
 	if impersonated != nil {
-		return user.Username + " as " + impersonated.Username
+		as = impersonated.Username
 	}
-	return user.Username
+	var builtin *actors.Table
+	return builtin.Named(user.Username, as, user.Extra["sessionName"]).String()
 }
 
 // Object writes "deployment shop/web" or, where there is no name, "deployments in shop".
@@ -79,6 +82,15 @@ func FindingObject(f *auditsv1.Finding) string {
 	}
 	if len(others) > 0 {
 		text += " (" + strings.Join(others, ", ") + ")"
+	}
+	return strings.TrimSpace(text)
+}
+
+// FindingDetails is what the requests of a finding did, and what the log could not tell, in one line.
+func FindingDetails(f *auditsv1.Finding) string {
+	text := strings.Join(f.Details, "; ")
+	if len(f.Notes) > 0 {
+		text += " (" + strings.Join(f.Notes, " ") + ")"
 	}
 	return strings.TrimSpace(text)
 }

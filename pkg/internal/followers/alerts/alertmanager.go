@@ -61,8 +61,8 @@ func newAlert(f *auditsv1.AuditFinding, perUser bool, now time.Time) alert {
 			"cluster": f.Cluster, "user": plain(f.User.Username),
 		},
 		Annotations: map[string]string{
-			"summary":     plain(fmt.Sprintf("%s by %s in %s: %s", f.Rule, f.User.Username, f.Cluster, render.FindingObject(&f.Finding))),
-			"description": f.Description, "technique": f.Technique, "count": fmt.Sprint(f.Count), "last": render.Time(f.LastTime.Time),
+			"summary":     plain(fmt.Sprintf("%s by %s in %s: %s", f.Rule, f.Actor, f.Cluster, render.FindingObject(&f.Finding))),
+			"description": f.Description, "details": plain(render.FindingDetails(&f.Finding)), "technique": f.Technique, "count": fmt.Sprint(f.Count), "last": render.Time(f.LastTime.Time),
 			"command": "kubectl get " + auditsv1.ResourceKubernetesAudits + " " + f.Record + " -o yaml",
 		},
 	}

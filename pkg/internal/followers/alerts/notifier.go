@@ -22,6 +22,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -53,11 +54,12 @@ type Notifier struct {
 	sent     time.Time
 	position int64
 	failing  bool
+	lists    *findings.Lists
 }
 
 // New reads the horizon, or stores the first one.
 func New(config Config) (*Notifier, error) {
-	n := &Notifier{Config: config, horizon: time.Now().Add(-window)}
+	n := &Notifier{Config: config, lists: findings.NewLists(), horizon: time.Now().Add(-window)}
 	text, err := os.ReadFile(n.StateFile)
 	if errors.Is(err, fs.ErrNotExist) {
 		return n, n.save()
@@ -93,20 +95,19 @@ func (n *Notifier) Run(ctx context.Context) {
 	}
 }
 
-// round sends all that is firing if that is due, and else only that of the rules which new records touch.
+// round sends all that is firing if that is due, or if records have arrived.
 func (n *Notifier) round(ctx context.Context) error {
 	current := n.Rules()
 	position, err := n.Store.Position(ctx)
 	if err != nil {
 		return err
 	}
-	span := store.Span{From: n.position, To: position}
+	isNew := position != n.position
 	if n.position = position; !n.failing && time.Since(n.sent) < resend {
-		touched, err := findings.Touched(ctx, n.Store, current, n.horizon, span)
-		if err != nil || len(touched) == 0 {
-			return err
+		if !isNew {
+			return nil
 		}
-		return n.send(ctx, touched)
+		return n.send(ctx, current)
 	}
 	if err := n.send(ctx, current); err != nil {
 		return err
@@ -132,31 +133,24 @@ func (n *Notifier) send(ctx context.Context, some []rules.Rule) error {
 
 func (n *Notifier) firing(ctx context.Context, current []rules.Rule) (alerts []alert, err error) {
 	// A threshold over a long time needs records from before the horizon.
-	byLookBack := map[time.Duration][]rules.Rule{}
+	var lookBack time.Duration
 	perUser := map[string]bool{}
 	for _, r := range current {
-		var lookBack time.Duration
 		if perUser[r.Name] = r.Threshold != nil; perUser[r.Name] && r.Threshold.Duration > window/2 {
-			lookBack = r.Threshold.Duration
+			lookBack = max(lookBack, r.Threshold.Duration)
 		}
-		byLookBack[lookBack] = append(byLookBack[lookBack], r)
 	}
 	now := time.Now()
-	for lookBack, some := range byLookBack {
-		// Without an end, a record from a clock that is years ahead would fire for years.
-		q := query.Query{Since: n.horizon.Add(-lookBack).UnixMicro(), Until: now.Add(window).UnixMicro()}
-		found, more, err := findings.Find(ctx, n.Store, some, q, maxAlerts)
-		if err != nil {
-			return nil, err
-		}
-		for i := range found {
-			if f := &found[i]; !f.LastTime.Time.Before(n.horizon) {
-				alerts = append(alerts, newAlert(f, perUser[f.Rule], now))
-			}
-		}
-		if more {
-			alerts = append(alerts, overflowAlert(n.horizon, now))
+	// Without an end, a record from a clock that is years ahead would fire for years.
+	q := &query.Query{Since: n.horizon.Add(-lookBack).UnixMicro(), Until: now.Add(window).UnixMicro()}
+	answer, err := n.lists.Find(ctx, findings.Question{Reader: (*storage.Storage)(n.Store).Own("alerts"), Rules: current, Query: q, Limit: maxAlerts})
+	for i := range answer.Findings {
+		if f := &answer.Findings[i]; !f.LastTime.Time.Before(n.horizon) {
+			alerts = append(alerts, newAlert(f, perUser[f.Rule], now))
 		}
 	}
-	return alerts, nil
+	if answer.More {
+		alerts = append(alerts, overflowAlert(n.horizon, now))
+	}
+	return alerts, err
 }

@@ -1,0 +1,102 @@
+package rules
+
+import (
+	"regexp"
+	"slices"
+
+	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
+	"kubeaudits.io/kube-audits/pkg/query"
+)
+
+// plainWord matches what every JSON encoder writes as it is, so that it can be looked for in the text.
+var plainWord = regexp.MustCompile(`^[-A-Za-z0-9_.:/"]{1,100}$`)
+
+// escapedLetter finds an escape that could hide a plain word: a patch is logged as it was sent. It passes
+// over those of <, > and &, which Go writes.
+const escapedLetter = `\\u00([4-7]|2[^6]|3[^cCeE])`
+
+func mentionsOne(words []string) []query.Condition {
+	if len(words) == 0 {
+		return nil
+	}
+	search := func(op query.Op, column, text string) *query.Term {
+		return &query.Term{Op: op, Args: []*query.Term{{Op: query.OpColumn, Value: column}, {Op: query.OpConstant, Value: text}}}
+	}
+	one := &query.Term{Op: query.OpOr}
+	for _, word := range words {
+		one.Args = append(one.Args, search(query.OpContains, "request_object", word), search(query.OpContains, "response_object", word))
+	}
+	one.Args = append(one.Args, search(query.OpMatches, "request_object", escapedLetter))
+	return []query.Condition{one}
+}
+
+// Prefilter returns conditions that hold for at least the records that the rule matches.
+func (r *Rule) Prefilter() []query.Condition {
+	where := slices.Clone(r.terms)
+	if len(r.Actor) > 0 {
+		where = append(where, r.Actors.Perhaps(r.Actor...))
+	}
+	for _, e := range r.Exceptions {
+		switch filter := e.terms[0].(*query.Term); {
+		case e.When != nil || slices.Equal(e.Actor, words{actors.Provider}):
+		case len(e.Actor) > 0:
+			where = append(where, query.Not{Condition: &query.Term{Op: query.OpAnd, Args: []*query.Term{r.Actors.Surely(e.Actor...), filter}}})
+		default:
+			where = append(where, query.Not{Condition: filter})
+		}
+	}
+	return where
+}
+
+// Resources returns the only resources whose records the rule can match, or nil if its filter does not tell.
+func (r *Rule) Resources() []string {
+	return resourcesOf(r.terms[0].(*query.Term))
+}
+
+func resourcesOf(t *query.Term) (resources []string) {
+	switch t.Op {
+	case query.OpEqual:
+		if value, ok := t.Args[1].Value.(string); ok && t.Args[1].Op == query.OpConstant && t.Args[0].Op == query.OpColumn && t.Args[0].Value == "resource" {
+			return []string{value}
+		}
+	case query.OpAnd:
+		for _, arg := range t.Args {
+			if resources = resourcesOf(arg); resources != nil {
+				break
+			}
+		}
+	case query.OpOr:
+		for _, arg := range t.Args {
+			some := resourcesOf(arg)
+			if some == nil {
+				return nil
+			}
+			resources = append(resources, some...)
+		}
+	}
+	return resources
+}
+
+// NeedsBodies reports whether the rule looks for something that a log at level Metadata lacks.
+func (r *Rule) NeedsBodies() bool {
+	return r.Gains != nil || len(r.Mentions) > 0 || needsBody(r.terms[0].(*query.Term)) ||
+		r.When != nil && readsObject.MatchString(r.When.source) && !doesWithout.MatchString(r.When.source)
+}
+
+// These only guess from the text of a "when", which is enough for a warning.
+var (
+	readsObject = regexp.MustCompile(`\b(object|oldObject|role|request\.body)\b`)
+	doesWithout = regexp.MustCompile(`\bobject == null|^request\.operation == "DELETE" \|\|`)
+)
+
+func needsBody(t *query.Term) bool {
+	switch t.Op {
+	case query.OpColumn:
+		return t.Value == "request_object" || t.Value == "response_object"
+	case query.OpNot:
+		return false
+	case query.OpOr:
+		return !slices.ContainsFunc(t.Args, func(arg *query.Term) bool { return !needsBody(arg) })
+	}
+	return slices.ContainsFunc(t.Args, needsBody)
+}
