@@ -6,7 +6,7 @@ PLATFORM ?= linux/amd64
 CONTAINERS ?= $(shell command -v docker >/dev/null && echo docker || echo podman)
 LDFLAGS = -X kubeaudits.io/kube-audits/pkg/version.release=$(VERSION)
 
-.PHONY: bench chaos build run test e2e verify generate dist verify-dist image verify-image clean
+.PHONY: bench chaos build run test e2e e2e-node verify generate dist verify-dist image verify-image clean
 
 build: ## Write bin/kube-audits and bin/kubectl-audits
 	go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
@@ -21,6 +21,9 @@ test: ## Unit and integration tests, on the real embedded ClickHouse
 
 e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS goes to go test
 	hack/e2e.sh $(ARGS)
+
+e2e-node: build ## As root on Debian: the image and the chart on a real kubelet, under faults
+	VERSION='$(VERSION)' hack/e2e-node.sh $(ARGS)
 
 chaos: ## 100 random faults under checked clients; ARGS='-seeds 7 -faults 20' changes them
 	go test -count 1 -timeout 1h -v ./hack/chaos -seeds 1 -faults 100 -longest 18s $(ARGS)
