@@ -14,7 +14,7 @@ source "$(dirname "$0")/lib.sh"
 : "${NODE:?names the folder of the node}"
 base=200000 address=192.168.99.1
 cgroup=$(findmnt -nt cgroup2 -o TARGET | head -1)/node-$(basename "$NODE")
-environment=(env -i PATH=/k8s:/usr/sbin:/usr/bin HOME=/root KUBECONFIG=/etc/kubernetes/admin.conf)
+environment=(env -i -C / PATH=/k8s:/usr/sbin:/usr/bin HOME=/root KUBECONFIG=/etc/kubernetes/admin.conf)
 
 run() (
   echo $BASHPID >"$cgroup/init/cgroup.procs"

@@ -117,6 +117,7 @@ func TestAShortSilenceIsAGapIfTheServerWasDown(t *testing.T) {
 	// The sample is of a server that was stopped just after its last record. This moves it to two minutes ago.
 	moved := strings.ReplaceAll(string(sample), "1798106400000000", fmt.Sprint(now.Add(-2*time.Minute).UnixMicro()))
 	servertest.Must(t, os.WriteFile(filepath.Join(dir, "gaps.json"), []byte(moved), 0o600))
+	servertest.Must(t, os.Chtimes(filepath.Join(dir, "gaps.json"), now, now.Add(-2*time.Minute)))
 	s := servertest.Start(t, "--data-dir", dir)
 	if got := warningsOf(t, s, "kubernetes-audits", "has sent nothing since"); len(got) != 1 {
 		t.Errorf("the open gap gives %q", got)

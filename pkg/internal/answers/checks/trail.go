@@ -1,6 +1,7 @@
 package checks
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -39,9 +40,10 @@ func Trail(ctx context.Context, count Counter, hostCluster string) (all []audits
 	defer cancel()
 	for _, c := range clusters {
 		own := slices.DeleteFunc(slices.Clone(known), func(gap gaps.Gap) bool { return gap.Cluster != c.Name })
-		silent := len(own) > 0 && own[0].Open
-		if all = append(all, sending(c, silent)); silent {
-			own = own[1:]
+		if len(own) > 0 && own[0].Open {
+			all, own = append(all, silent(own[0])), own[1:]
+		} else {
+			all = append(all, sending(c))
 		}
 		if c.Live {
 			all = append(all, whole(c.Name, own))
@@ -51,21 +53,25 @@ func Trail(ctx context.Context, count Counter, hostCluster string) (all []audits
 	return all
 }
 
-func sending(c gaps.Cluster, silent bool) auditsv1.AuditCheck {
-	name, message := "sending."+c.Name, fmt.Sprintf("its newest event is from %s, %s", c.Last.UTC().Format(time.RFC3339), ago(c.Last))
-	switch {
-	case silent:
-		return Failed(name, "it has stopped sending: "+message,
-			`look for "audit" in the log of its kube-apiserver, or read that of its agent; compare its address, token and ca.crt with the installation's`)
-	case !c.Live:
-		return OK(name, "it is not expected to send; %s", message)
+func silent(gap gaps.Gap) auditsv1.AuditCheck {
+	return Failed("sending."+gap.Cluster, fmt.Sprintf("it has stopped: %s, %s", gap, ago(gap.From)),
+		`look for "audit" in the log of its kube-apiserver, or read that of its agent; compare its address, token and ca.crt with the installation's`)
+}
+
+func sending(c gaps.Cluster) auditsv1.AuditCheck {
+	message := "it is sending"
+	if !c.Live {
+		message = "it was only imported, or has been silent for a week"
 	}
-	return OK(name, "%s", message)
+	if !c.Last.IsZero() {
+		message += fmt.Sprintf("; its newest event is from %s, %s", c.Last.UTC().Format(time.RFC3339), ago(c.Last))
+	}
+	return OK("sending."+c.Name, "%s", message)
 }
 
 // whole takes the gaps newest first. One that cannot be filled stops failing the check after a day.
 func whole(cluster string, found []gaps.Gap) auditsv1.AuditCheck {
-	const fix = "import the cluster's log of that time with kube-audits import; the chart's agent.logFile prevents gaps"
+	const fix = "unless the cluster itself was down, import its log of that time with kube-audits import; the chart's agent.logFile does so by itself"
 	name := "gaps." + cluster
 	if len(found) == 0 {
 		return OK(name, "no gap has ended in the last 7 days")
@@ -89,11 +95,11 @@ var (
 	}
 )
 
-// policy looks at the writes in the day before a cluster's newest record.
+// policy looks at the writes in the day before a cluster's newest record or, for a tenant, in the last day.
 func policy(ctx context.Context, count Counter, c gaps.Cluster) auditsv1.AuditCheck {
 	const fix = "log writes at the level RequestResponse, as artifacts/audit-policy.yaml and audit-policy-file.yaml do"
 	name, q := "policy."+c.Name, query.All()
-	q.Since, q.By = c.Last.Add(-day).UnixMicro(), []*query.Field{level, resource}
+	q.Since, q.By = cmp.Or(c.Last, time.Now()).Add(-day).UnixMicro(), []*query.Field{level, resource}
 	q.Where = []query.Condition{
 		query.Cluster.Is(c.Name), query.FieldNamed("objectRef.subresource").Is(""), query.Not{Condition: query.Equal{Field: resource, Values: bodiless}},
 		query.Equal{Field: query.FieldNamed("verb"), Values: []string{"create", "update", "patch"}},

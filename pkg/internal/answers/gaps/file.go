@@ -22,7 +22,7 @@ const (
 // state is the stored format. All of it but the downtimes can be worked out from the store again.
 type state struct {
 	Version int `json:"version"`
-	// Saved is when the server was last known to run, in Unix microseconds. It is 0 until the store's past has been read.
+	// Saved is when the file was written, in Unix microseconds. It is 0 until the store's past has been read.
 	Saved     int64               `json:"saved"`
 	Downtimes []span              `json:"downtimes"`
 	Clusters  map[string]*cluster `json:"clusters"`
@@ -40,8 +40,13 @@ func Open(config Config) *Tracker {
 		t.state = state{Version: fileVersion, Clusters: map[string]*cluster{}}
 		return t
 	}
+	// The file is touched between saves. A time far past the last one is that of a copy.
+	stopped := t.Saved
+	if info, err := os.Stat(config.File); err == nil && info.ModTime().Sub(time.UnixMicro(stopped)) < 2*refreshInterval {
+		stopped = max(stopped, info.ModTime().UnixMicro())
+	}
 	// Senders retry through a quick restart.
-	if down := (span{From: t.Saved, To: time.Now().UnixMicro()}); down.length() >= MinThreshold {
+	if down := (span{From: stopped, To: time.Now().UnixMicro()}); down.length() >= MinThreshold {
 		t.Downtimes = append(t.Downtimes[max(0, len(t.Downtimes)+1-maxDowntimes):], down)
 	}
 	return t
@@ -57,6 +62,11 @@ func load(path string) (s state, _ error) {
 	}
 	maps.DeleteFunc(s.Clusters, func(_ string, c *cluster) bool { return c == nil || len(c.Spans) == 0 })
 	return s, err
+}
+
+// touch notes that the server still runs, without the cost of a durable write.
+func (t *Tracker) touch() error {
+	return os.Chtimes(t.config.File, time.Time{}, time.Now())
 }
 
 // save also forgets what is past the retention.

@@ -25,8 +25,9 @@ const (
 	// checksAtOnce bounds the statements of one refresh.
 	checksAtOnce = 50
 	// bucketWidth is so short that no gap fits into a bucket.
-	bucketWidth = MinThreshold
-	saveTimeout = 5 * time.Second
+	bucketWidth   = MinThreshold
+	saveTimeout   = 5 * time.Second
+	touchInterval = 2 * time.Second
 )
 
 // Store is where the records are. The receiver does not tell of those of other servers, or of an earlier run's last minute.
@@ -103,23 +104,28 @@ func (r *refresher) start(ctx context.Context) error {
 }
 
 func (r *refresher) keepSaving(ctx context.Context) {
-	save := func() {
+	write := func(f func() error) error {
 		limited, cancel := context.WithTimeout(context.Background(), saveTimeout)
 		defer cancel()
-		if err := r.disk.Do(limited, r.save); err != nil {
+		return r.disk.Do(limited, f)
+	}
+	var saved time.Time
+	save := func() {
+		saved = time.Now()
+		if err := write(r.save); err != nil {
 			klog.ErrorS(err, "Could not save the known gaps", "file", r.config.File)
 		}
 	}
-	var tried time.Time
 	wait.Until(func() {
 		r.mu.Lock()
 		urgent := r.urgent
 		r.mu.Unlock()
-		if urgent || time.Since(tried) > refreshInterval {
-			tried = time.Now()
+		if urgent || time.Since(saved) > refreshInterval {
 			save()
+		} else {
+			_ = write(r.touch) // The next save reports what is wrong with the disk.
 		}
-	}, time.Second, ctx.Done())
+	}, touchInterval, ctx.Done())
 	save()
 }
 

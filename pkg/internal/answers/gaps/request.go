@@ -127,7 +127,7 @@ type Cluster struct {
 	Name string
 	// Live is set if it is expected to go on sending.
 	Live bool
-	// Last is the time of its newest record.
+	// Last is the time of its newest record. It is zero for a tenant, since that record may be of another namespace.
 	Last time.Time
 }
 
@@ -141,8 +141,13 @@ func Clusters(ctx context.Context) (clusters []Cluster) {
 	defer c.mu.Unlock()
 	for _, name := range slices.Sorted(maps.Keys(c.Clusters)) {
 		known := c.Clusters[name]
-		if last := time.UnixMicro(known.Spans[len(known.Spans)-1].To); c.mayKnow(name) {
-			clusters = append(clusters, Cluster{Name: name, Live: known.Live && time.Since(last) < retireAfter, Last: last})
+		last := time.UnixMicro(known.Spans[len(known.Spans)-1].To)
+		cluster := Cluster{Name: name, Live: known.Live && time.Since(last) < retireAfter}
+		if !c.tenant {
+			cluster.Last = last
+		}
+		if c.mayKnow(name) {
+			clusters = append(clusters, cluster)
 		}
 	}
 	return clusters

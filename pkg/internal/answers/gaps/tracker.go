@@ -103,8 +103,9 @@ func (t *Tracker) isGap(silence span) bool {
 	return silence.length() >= t.config.Threshold || silence.length() >= MinThreshold && t.wasDown(silence)
 }
 
+// wasDown leaves a margin, since it is known only roughly when the server stopped.
 func (t *Tracker) wasDown(silence span) bool {
-	return slices.ContainsFunc(t.Downtimes, func(down span) bool { return down.overlap(silence) > 0 })
+	return slices.ContainsFunc(t.Downtimes, func(down span) bool { return down.overlap(silence) >= MinThreshold/2 })
 }
 
 // gapsOf returns the gaps that reach into a range, oldest first, with the lock held.
