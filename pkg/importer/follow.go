@@ -91,6 +91,7 @@ func (f *following) run(ctx context.Context, options Options) error {
 	name := fmt.Sprintf("follow-%.8x.json", sha256.Sum256(fmt.Appendf(nil, "%q %q %q", path, sender.server, sender.cluster)))
 	stateFile := filepath.Join(f.stateDir, name)
 	defer debug.SetMemoryLimit(debug.SetMemoryLimit(followMemory))
+	releaseProgramPages()
 	sender.logf("following %s as the cluster %q of %s, with its state in %s", path, sender.cluster, sender.server.Redacted(), stateFile)
 	return follow.Run(ctx, follow.Config{Path: path, StateFile: stateFile, Send: sender.send, Logf: sender.logf})
 }
