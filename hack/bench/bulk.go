@@ -11,7 +11,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"regexp"
+	"syscall"
 	"time"
 )
 
@@ -87,9 +87,7 @@ func (b *bench) compareRealLog(ctx context.Context) error {
 	})
 }
 
-var continueToken = regexp.MustCompile(`^[^\[]*"continue":"([^"]+)"`)
-
-// lineCounter counts the entries in the peer's answer.
+// lineCounter counts the entries in an answer.
 type lineCounter int
 
 func (c *lineCounter) Write(p []byte) (int, error) {
@@ -97,33 +95,27 @@ func (c *lineCounter) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
-// compareExport reads the week's last million records. Ours come in order and in pages, the peer's in any order.
+// compareExport reads the week's last million records. Ours come in order, the peer's in any order.
 func (b *bench) compareExport(ctx context.Context) error {
 	want := min(b.week.events, 1_000_000)
 	since := b.week.start.Add(time.Duration(b.week.length.Microseconds()/int64(b.week.events)*int64(b.week.events-want)) * time.Microsecond)
 	first, end := since.Format(time.RFC3339Nano), b.week.end().Format(time.RFC3339Nano)
 
-	got, start := 0, time.Now()
-	memory, err := b.ours.peakMemory(func() error {
-		var page bytes.Buffer
-		for token := ""; ; {
-			page.Reset()
-			err := b.ours.stream(ctx, fmt.Sprintf("%s?fieldSelector=since=%s,until=%s&continue=%s", listPath, first, end, token), nil, &page)
-			got += bytes.Count(page.Bytes(), []byte(`"auditID":`))
-			match := continueToken.FindSubmatch(page.Bytes()[:min(page.Len(), 1000)])
-			if err != nil || match == nil {
-				return err
-			}
-			token = string(match[1])
-		}
-	})
+	var got lineCounter
+	plugin := exec.CommandContext(ctx, filepath.Join(filepath.Dir(b.ourProgram), "kubectl-audits"),
+		"--kubeconfig", filepath.Join(b.ours.dir, "kubeconfig"), "search", "--since", first, "--until", end, "-o", "jsonl")
+	plugin.Stdout, plugin.Stderr = &got, os.Stderr
+	start := time.Now()
+	memory, err := b.ours.peakMemory(plugin.Run)
 	ourTime, start := time.Since(start), time.Now()
 	var lines lineCounter
 	peerErr := b.peer.stream(ctx, "/select/logsql/query?query="+url.QueryEscape(fmt.Sprintf("_time:[%s, %s)", first, end)), nil, &lines)
-	if err != nil || peerErr != nil || got != want || int(lines) != want {
+	if err != nil || peerErr != nil || int(got) != want || int(lines) != want {
 		return errors.Join(fmt.Errorf("exported %d and %d of %d records", got, lines, want), err, peerErr)
 	}
-	printRatio(fmt.Sprintf("Export of %d records, s", want), ourTime.Seconds(), time.Since(start).Seconds(), atMost(2))
+	printRatio(fmt.Sprintf("Export of %d records by the plugin, s", want), ourTime.Seconds(), time.Since(start).Seconds(), atMost(3))
 	printMemory("Peak memory in that export, MB", memory, "")
+	pluginMemory := float64(plugin.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6
+	printRow("Peak memory of the plugin, MB", number(pluginMemory), "", "", atMost(300)(pluginMemory))
 	return nil
 }

@@ -21,7 +21,7 @@ import (
 // through the host's authentication and authorization. So senders cannot read, nor readers send.
 func (s *Server) handlerChain(backend registry.Backend, policy views.Policy, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
 	return func(api http.Handler, config *genericapiserver.Config) http.Handler {
-		authorized := withParameters(policy.WithGrants(s.gaps.WithCallers(pagedapi.WithPages(api, backend.Store, backend.HostCluster))))
+		authorized := withParameters(policy.WithGrants(s.gaps.WithCallers(pagedapi.WithPages(registry.WithExports(api, backend), backend.Store, backend.HostCluster))))
 		readers := s.host.withRefusalUntilConnected(pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config)))
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			if strings.HasPrefix(r.URL.Path, receipt.PathPrefix) {

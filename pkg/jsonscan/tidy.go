@@ -135,8 +135,12 @@ func unescape(raw string) string {
 // AppendString appends text as a JSON string, which is tidy if text is valid UTF-8.
 func AppendString(out []byte, text string) []byte {
 	const hex = "0123456789abcdef"
-	out = append(out, '"')
-	for i := range len(text) {
+	plain := asciiRun(text, 0)
+	for plain < len(text) && text[plain] >= ' ' && text[plain] != '"' && text[plain] != '\\' {
+		plain++
+	}
+	out = append(append(out, '"'), text[:plain]...)
+	for i := plain; i < len(text); i++ {
 		switch c := text[i]; {
 		case c == '"' || c == '\\':
 			out = append(out, '\\', c)

@@ -47,6 +47,7 @@ func list[T any](command *cobra.Command, args []string, l *listing, source func(
 		}
 	}
 	ctx := command.Context()
+	l.bulk = out.lines != nil && !l.follow
 	in, err := l.openFor(ctx, l.environment, args)
 	if err != nil {
 		return err
@@ -55,10 +56,19 @@ func list[T any](command *cobra.Command, args []string, l *listing, source func(
 		return (&follower[T]{listing: l, in: in, source: source(in.Trail), printer: out, printed: map[string]bool{}}).run(ctx)
 	}
 	count := 0
-	more, err := source(in.Trail).Walk(ctx, in.Question, l.limit, func(page *trail.Page[T]) error {
+	visit := func(page *trail.Page[T]) error {
 		count += len(page.Items)
 		return out.print(page.Items)
-	})
+	}
+	var more bool
+	if out.lines == nil {
+		more, err = source(in.Trail).Walk(ctx, in.Question, l.limit, visit)
+	} else {
+		more, err = source(in.Trail).Export(ctx, in.Question, l.limit, visit, func(lines []byte, n int) error {
+			count += n
+			return out.lines(lines)
+		})
+	}
 	if err == nil {
 		err = out.finish()
 	}

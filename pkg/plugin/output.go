@@ -35,6 +35,8 @@ func addOutputFlag(command *cobra.Command, output *string, formats ...string) {
 // printer writes items as they come, and keeps none.
 type printer[T any] struct {
 	print func([]T) error
+	// lines, if set, takes records as the server exports them, which is far faster.
+	lines func([]byte) error
 	// finish is called once all are printed, so never when following.
 	finish func() error
 }

@@ -23,6 +23,8 @@ type environment struct {
 	// namespace comes only from -n. The kubeconfig's would hide records without a word.
 	namespace *string
 	warned    []string
+	// bulk is set for an export, which costs both sides far less over HTTP/1.1.
+	bulk bool
 }
 
 // notef writes one line that is not part of the answer.
@@ -45,6 +47,9 @@ func (env *environment) connect() (*trail.Trail, error) {
 		return nil, err
 	}
 	config.QPS, config.WarningHandler = -1, env
+	if env.bulk {
+		config.NextProtos = []string{"http/1.1"}
+	}
 	clientset, err := versioned.NewForConfig(config)
 	if err != nil {
 		return nil, err

@@ -25,7 +25,12 @@ func (s *search) newPrinter() (printer[auditsv1.KubernetesAudit], error) {
 	case "csv":
 		return textPrinter(&s.listing, csvStart(s.noHeaders), csvRecord, ""), nil
 	case "jsonl":
-		return textPrinter(&s.listing, "", eventLine, ""), nil
+		p := textPrinter(&s.listing, "", eventLine, "")
+		p.lines = func(lines []byte) error {
+			_, err := s.Out.Write(render.JSONLines(lines))
+			return err
+		}
+		return p, nil
 	case "name":
 		resource := auditsv1.ResourceKubernetesAudits
 		if *s.namespace != "" {

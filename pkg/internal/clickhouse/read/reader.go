@@ -46,6 +46,8 @@ type Config struct {
 type Readers struct {
 	config  Config
 	density densityCache
+	// largeStream is held by the stream that has large windows.
+	largeStream sync.Mutex
 }
 
 // NewReaders returns the readers of one store.
@@ -55,16 +57,17 @@ func NewReaders(config Config) *Readers {
 
 // Within returns a reader that sees nothing outside the scope. It is cheap, and safe for concurrent use.
 func (all *Readers) Within(scope Scope) *Reader {
-	return &Reader{nodes: all.config.Nodes, config: all.config, density: &all.density, scope: scope}
+	return &Reader{nodes: all.config.Nodes, config: all.config, density: &all.density, largeStream: &all.largeStream, scope: scope}
 }
 
 // Reader reads the records of one scope. No answer, and no number of statements, depends on any other record.
 type Reader struct {
-	nodes   *nodes.Set
-	config  Config
-	density *densityCache
-	scope   Scope
-	warn    func(string)
+	nodes       *nodes.Set
+	config      Config
+	density     *densityCache
+	largeStream *sync.Mutex
+	scope       Scope
+	warn        func(string)
 }
 
 // Scope returns the one that the reader was made for.

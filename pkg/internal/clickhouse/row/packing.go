@@ -122,11 +122,16 @@ func ListEntry(item string) string {
 	return string(jsonscan.AppendString([]byte{'\n'}, item))
 }
 
-func parseList(packed string) (list []string, err error) {
-	if packed != "" {
-		err = json.Unmarshal([]byte(packed), &list)
+func parseList(packed string) (_ []string, err error) {
+	if packed == "" {
+		return nil, nil
 	}
-	return list, err
+	if items, ok := strings.CutPrefix(packed, "[\n\""); ok && strings.HasSuffix(items, `"]`) && !strings.Contains(items, `\`) {
+		return strings.Split(strings.TrimSuffix(items, `"]`), "\",\n\""), nil
+	}
+	var escaped []string
+	err = json.Unmarshal([]byte(packed), &escaped)
+	return escaped, err
 }
 
 func listSQL(column string) string {

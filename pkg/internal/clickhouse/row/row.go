@@ -177,7 +177,12 @@ func (s *Scanner) Record(key record.Key) (*record.Record, error) {
 	w.Record = r
 	rest := w.details
 	for _, field := range detailFields {
-		*field.of(w), rest, _ = strings.Cut(rest, separator)
+		// Many are empty.
+		if after, empty := strings.CutPrefix(rest, separator); empty {
+			*field.of(w), rest = "", after
+		} else {
+			*field.of(w), rest, _ = strings.Cut(rest, separator)
+		}
 	}
 	request, response, _ := strings.Cut(w.bodies, separator)
 	flags, flagsErr := strconv.ParseUint(w.flagsText, 10, 8)
@@ -194,11 +199,12 @@ func (s *Scanner) Record(key record.Key) (*record.Record, error) {
 	if !w.has(flagGeneratedName) {
 		r.Object.Name = r.ObjectName
 	}
+	var scratch [256]byte
 	if w.has(flagPlainStatus) {
-		r.Status = record.JSON(appendPlainStatus(nil, r.Code))
+		r.Status = record.JSON(appendPlainStatus(scratch[:0], r.Code))
 	}
 	if w.has(flagUsualPath) {
-		r.RequestURI = string(appendUsualPath(nil, &r.Object)) + w.uriRest
+		r.RequestURI = string(append(appendUsualPath(scratch[:0], &r.Object), w.uriRest...))
 	}
 	var errs [3]error
 	r.User.Groups, errs[0] = parseList(w.userGroups)
