@@ -44,7 +44,7 @@ func main() {
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
 	flag.StringVar(&b.ourProgram, "kube-audits", "bin/kube-audits", "our server")
 	flag.StringVar(&b.peerProgram, "victoria-logs", "victoria-logs", "the peer")
-	flag.StringVar(&b.realLog, "log", "artifacts/sample-incident.jsonl.gz", "a real log in gzipped JSON lines, for the step real")
+	flag.StringVar(&b.realLog, "log", "pkg/apiserver/testdata/incident-1.jsonl.gz", "a real log in gzipped JSON lines, for the step real")
 	flag.StringVar(&b.dir, "keep", "", "folder for the data and the logs, which is then not removed")
 	flag.Parse()
 	b.world, b.random = newWorld(*seed), rand.New(rand.NewPCG(*seed, 1))

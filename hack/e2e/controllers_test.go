@@ -65,7 +65,7 @@ func runNode(t testing.TB, kubelet *user) {
 		if pod.DeletionTimestamp != nil {
 			_ = core.Pods(pod.Namespace).Delete(ctx, pod.Name, *metav1.NewDeleteOptions(0))
 		} else if pod.Status.Phase == corev1.PodPending {
-			_, _ = core.ServiceAccounts(pod.Namespace).CreateToken(ctx, pod.Spec.ServiceAccountName, &authenticationv1.TokenRequest{}, metav1.CreateOptions{})
+			_, _ = tokenFor(ctx, kubelet, pod)
 			pod.Status.Phase, pod.Status.Conditions = corev1.PodRunning, []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}}
 			if pod.Spec.RestartPolicy != corev1.RestartPolicyAlways {
 				pod.Status.Phase, pod.Status.Conditions = corev1.PodSucceeded, nil
@@ -79,4 +79,11 @@ func runNode(t testing.TB, kubelet *user) {
 		Handler: cache.ResourceEventHandlerFuncs{AddFunc: run, UpdateFunc: func(_, pod any) { run(pod) }},
 	})
 	go informer.RunWithContext(ctx)
+}
+
+// tokenFor asks for a pod's token as a kubelet does.
+func tokenFor(ctx context.Context, kubelet *user, pod *corev1.Pod) (*authenticationv1.TokenRequest, error) {
+	bound := &authenticationv1.BoundObjectReference{Kind: "Pod", APIVersion: "v1", Name: pod.Name, UID: pod.UID}
+	request := &authenticationv1.TokenRequest{Spec: authenticationv1.TokenRequestSpec{BoundObjectRef: bound}}
+	return kubelet.Kube.CoreV1().ServiceAccounts(pod.Namespace).CreateToken(ctx, pod.Spec.ServiceAccountName, request, metav1.CreateOptions{})
 }

@@ -32,7 +32,10 @@ var (
 // what controllers write to a status is not logged.
 const (
 	levelsCluster = "levels"
-	levelsPolicy  = `{apiVersion: audit.k8s.io/v1, kind: Policy, omitStages: [RequestReceived], rules: [
+	levelsPolicy  = `apiVersion: audit.k8s.io/v1
+kind: Policy
+omitStages: [RequestReceived]
+rules: [
   {level: None, users: [admin]},
   {level: None, verbs: [get, list, watch], resources: [{group: apps}, {group: example.com}, {group: coordination.k8s.io}]},
   {level: Metadata, resources: [{group: "", resources: [serviceaccounts/token]}]},
@@ -42,7 +45,7 @@ const (
   {level: Metadata, namespaces: [mixed], users: [dana]},
   {level: Request, namespaces: [mixed], users: [eli]},
   {level: RequestResponse, namespaces: [mixed]},
-  {level: Metadata, namespaces: [metadata]}]}`
+  {level: Metadata, namespaces: [metadata]}]`
 )
 
 var levels = []string{"full", "request", "metadata", "mixed"}

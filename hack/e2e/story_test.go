@@ -3,12 +3,7 @@
 package e2e
 
 import (
-	"bytes"
-	"compress/gzip"
-	"errors"
 	"fmt"
-	"io"
-	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -18,7 +13,6 @@ import (
 )
 
 // TestOrdinaryWorkIsQuietAndAnIncidentIsNot has a cluster of its own, from its first second on.
-// hack/record-sample.sh keeps its records as the sample of "make run".
 func TestOrdinaryWorkIsQuietAndAnIncidentIsNot(t *testing.T) {
 	const name = "prod"
 	cluster.credentials(t, "certificate", name)
@@ -47,13 +41,6 @@ func TestOrdinaryWorkIsQuietAndAnIncidentIsNot(t *testing.T) {
 		"host-path-workload" + ci + "succeeded", "pod-exec" + ci + "succeeded", "privileged-workload" + ci + "succeeded", "secrets-dumped" + ci + "succeeded",
 	}, findings()); diff != "" {
 		t.Errorf("the incident (-want +got):\n%s", diff)
-	}
-
-	if path := os.Getenv("RECORD_SAMPLE"); path != "" {
-		var packed bytes.Buffer
-		writer, _ := gzip.NewWriterLevel(&packed, gzip.BestCompression) // The level is valid.
-		_, err := io.WriteString(writer, cluster.Auditor.Kubectl(t, "audits", "search", "--cluster="+name, "--limit=0", "-o=jsonl"))
-		must(t, errors.Join(err, writer.Close(), os.WriteFile(path, packed.Bytes(), 0o644)))
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 // The records of one object, request or burst lie on different shards, and each is there twice.
 func TestChangesAndFindingsAreTheSameOnShards(t *testing.T) {
 	t.Parallel()
-	log, err := os.ReadFile("../../artifacts/sample-incident.jsonl.gz")
+	log, err := os.ReadFile("testdata/incident-1.jsonl.gz")
 	must(t, err)
 	shards := installation(enginetest.StartShards(t, 2, engine.Options{}))
 	embedded, sharded := servertest.Start(t), shards.serve(t)

@@ -79,6 +79,8 @@ func phrasesOf(c *entry) (phrases []phrase) {
 		phrases = append(phrases, phrase{before: "rolled back", joint: " "})
 	} else if len(edits) == 0 && c.subresource == "ephemeralcontainers" && !c.compared {
 		return []phrase{{before: "added a debug container", joint: " to "}}
+	} else if decision := c.Decision(); decision != "" && !c.compared {
+		return []phrase{{before: strings.ToLower(decision), joint: " "}}
 	}
 	told := edits[:min(len(edits), mostEdits)]
 	for _, t := range topics {
@@ -227,6 +229,17 @@ func saySwitch(on, off, joint string) func(namedEdit, *entry) []phrase {
 		}
 		return nil
 	}
+}
+
+// Decision returns Approved or Denied for a write to the approval of a signing request, if its bodies tell.
+func (w *Write) Decision() string {
+	for _, decision := range []string{"Approved", "Denied"} {
+		path := []string{"status", "conditions", decision}
+		if w.subresource == "approval" && (valueAt(w.stored, path) != nil || valueAt(w.request(), path) != nil) {
+			return decision
+		}
+	}
+	return ""
 }
 
 func sayDecision(e namedEdit, _ *entry) []phrase {

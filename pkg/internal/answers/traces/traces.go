@@ -145,28 +145,43 @@ func succeeded(r *audit) bool {
 	return r.ResponseStatus != nil && r.ResponseStatus.Code > 0 && r.ResponseStatus.Code < 400
 }
 
-// did says who made a request, and what it did as far as its own record tells.
+// did says who made a request, and what it did.
 func (t *tracer) did(r *audit) string {
-	user, target := cmp.Or(t.actor(r).String(), "An unknown caller"), targetOf(r)
+	return cmp.Or(t.actor(r).String(), "An unknown caller") + " " + deed(r)
+}
+
+var reads = map[string]string{"get": "read", "list": "listed", "watch": "watched"}
+
+// deed says what a request did, as far as its own record tells.
+func deed(r *audit) string {
 	if history.IsChange(&r.Event) {
 		if change, err := history.Explain(history.NewWrite(r), nil, history.Options{}); err == nil && change != nil {
-			return user + " " + change.Summary
+			return change.Summary
 		}
 	}
+	target := targetOf(r)
 	path, _, _ := strings.Cut(r.RequestURI, "?")
-	what := r.Verb + " " + cmp.Or(render.Object(target), path)
-	if command := render.Command(&r.Event); command != "" && succeeded(r) {
-		return user + " ran in " + render.Object(target) + ": " + command
-	} else if command != "" {
-		what = "run in " + render.Object(target) + ": " + command
-	} else if target.Subresource != "" {
-		what = r.Verb + " the " + target.Subresource + " of " + render.Object(target)
+	object := cmp.Or(render.Object(target), path)
+	done, asked := reads[r.Verb], r.Verb
+	switch command := render.Command(&r.Event); {
+	case command != "":
+		done, asked, object = "ran", "run", "in "+object+": "+command
+	case target.Subresource == "attach":
+		done, asked, object = "attached", "attach", "to "+object
+	case target.Subresource == "portforward":
+		done, asked, object = "forwarded", "forward", "a port of "+object
+	case target.Subresource != "":
+		object = "the " + target.Subresource + " of " + object
+	case target.Resource != "" && target.Name == "" && target.Namespace == "":
+		object += " in the whole cluster"
 	}
 	switch {
+	case done != "" && succeeded(r):
+		return done + " " + object
 	case history.IsDryRun(&r.Event):
-		what += " (a dry run)"
-	case !succeeded(r) && r.ResponseStatus != nil && r.ResponseStatus.Code > 0:
-		what += fmt.Sprint(" (answered with ", r.ResponseStatus.Code, ")")
+		object += " (a dry run)"
+	case r.ResponseStatus != nil && r.ResponseStatus.Code > 0:
+		object += fmt.Sprint(" (answered with ", r.ResponseStatus.Code, ")")
 	}
-	return user + " asked to " + what
+	return "asked to " + asked + " " + object
 }

@@ -56,7 +56,7 @@ func (t *tracer) uses(ctx context.Context, r *audit, id string, since int64, com
 		if i < 0 {
 			continue // It was a dry run, or retention has dropped it meanwhile.
 		}
-		t.add("use", auditsv1.CertaintyProven, firsts[i], "The %s made %s%s%s, the last at %s.", nounFor(id), render.Counted(int(g.Count), "request"),
+		t.add("use", auditsv1.CertaintyProven, firsts[i], "The %s made %s%s%s, until %s.", nounFor(id), render.Counted(int(g.Count), "request"),
 			failures(g.Failures), origin(g.Values[1], g.Values[2]), render.Time(time.UnixMicro(g.Last))).ObjectRef = nil
 	}
 	if len(own) > mostUses {
@@ -105,6 +105,10 @@ func (t *tracer) acts(ctx context.Context, r *audit, id string, since int64) {
 		t.add("act", auditsv1.CertaintyGap, found[mostActs], "These are only its newest %d writes, shells and reads of Secrets. A search by the credential has all its requests.", mostActs).Credential = id
 	}
 	for _, act := range slices.Backward(found[:min(len(found), mostActs)]) {
-		t.add("act", auditsv1.CertaintyProven, act, "With it, %s", t.did(act))
+		as := ""
+		if act.ImpersonatedUser != nil {
+			as = "as " + act.ImpersonatedUser.Username + ", "
+		}
+		t.add("act", auditsv1.CertaintyProven, act, "With it, %sits holder %s", as, deed(act))
 	}
 }

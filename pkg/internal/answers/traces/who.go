@@ -158,7 +158,17 @@ func (t *tracer) certificateIssue(ctx context.Context, r *audit, id string) (iss
 	}
 	signing.Name = signed[i].ObjectName()
 	created := t.lastBefore(ctx, signed[i], append(writesTo(signing, ""), query.AnyOf{is("verb", "create"), query.HasCode{Code: 201}})...)
-	approved := t.lastBefore(ctx, signed[i], writesTo(signing, "approval")...)
+	var approved *audit
+	var since int64
+	if created != nil {
+		since = timeOf(created)
+	}
+	// An approval cannot be taken back, so the later writes only repeat it.
+	for _, w := range t.newest(ctx, mostUses, t.among(since, timeOf(signed[i]), writesTo(signing, "approval")...)) {
+		if w.RequestObject == nil || history.NewWrite(w).Decision() == "Approved" {
+			approved = w
+		}
+	}
 	t.add("issue", auditsv1.CertaintyProven, signed[i], "The %s was issued through %s.", nounFor(id), render.Object(signing))
 	// An earlier request may have had the same name.
 	isSame := func(other *audit) bool {
