@@ -86,7 +86,7 @@ kube-audits is ready at %s. Ctrl-C stops it. The web console is at this private 
 In another terminal, try:
 
   export KUBECONFIG=%s
-  kubectl get audit-changes --field-selector scope=user
+  kubectl get audit-changes --field-selector direct=true
   kubectl get audit-findings
   kubectl get kubernetes-audits --field-selector verb=delete -o wide
 

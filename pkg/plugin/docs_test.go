@@ -20,8 +20,9 @@ func newSamples(t *testing.T) *bench {
 	b := newBench(t)
 	incident, err := os.ReadFile("../../artifacts/sample-incident.jsonl.gz")
 	servertest.Must(t, err)
-	b.Ingest(t, "global", servertest.SampleLog(t))
-	b.Ingest(t, "global", incident)
+	// As an import does, which makes no cluster look live.
+	b.Ingest(t, "global?spool=false", servertest.SampleLog(t))
+	b.Ingest(t, "global?spool=false", incident)
 	return b
 }
 

@@ -89,6 +89,9 @@ func (s *objectState) unlogged(w *Write, after object) reach {
 		return everything
 	case w.subresource == "status" && !strings.HasPrefix(w.User.Username, "system:node:") && slices.Contains([]any{"Pod", "Node"}, after["kind"]):
 		return reachOf(status) // Few policies log what kubelets report.
+	case isList(w.body()) && w.subresource == "" && !reflect.DeepEqual(s.known["status"], after["status"]):
+		// Whoever wrote the status may have written metadata with it, which a patch that replaces all of some repeats.
+		return reachOf(slices.DeleteFunc(w.patchPaths(), func(path []string) bool { return !hasPrefix(path, metadata) || len(path) > 2 })...)
 	}
 	return reach{}
 }

@@ -56,8 +56,12 @@ func (t *tracer) uses(ctx context.Context, r *audit, id string, since int64, com
 		if i < 0 {
 			continue // It was a dry run, or retention has dropped it meanwhile.
 		}
-		t.add("use", auditsv1.CertaintyProven, firsts[i], "The %s made %s%s%s, until %s.", nounFor(id), render.Counted(int(g.Count), "request"),
-			failures(g.Failures), origin(g.Values[1], g.Values[2]), render.Time(time.UnixMicro(g.Last))).ObjectRef = nil
+		when := ""
+		if last := render.Time(time.UnixMicro(g.Last)); last != render.Time(time.UnixMicro(g.First)) {
+			when = ", until " + last
+		}
+		t.add("use", auditsv1.CertaintyProven, firsts[i], "The %s made %s%s%s%s.", nounFor(id), render.Counted(int(g.Count), "request"),
+			failures(g.Failures), origin(g.Values[1], g.Values[2]), when).ObjectRef = nil
 	}
 	if len(own) > mostUses {
 		t.add("use", auditsv1.CertaintyGap, r, "It was used from %d more pairs of address and client.", len(own)-mostUses)
@@ -107,8 +111,8 @@ func (t *tracer) acts(ctx context.Context, r *audit, id string, since int64) {
 	for _, act := range slices.Backward(found[:min(len(found), mostActs)]) {
 		as := ""
 		if act.ImpersonatedUser != nil {
-			as = "as " + act.ImpersonatedUser.Username + ", "
+			as = ", as " + act.ImpersonatedUser.Username
 		}
-		t.add("act", auditsv1.CertaintyProven, act, "With it, %sits holder %s", as, deed(act))
+		t.add("act", auditsv1.CertaintyProven, act, "With it%s: %s", as, deed(act))
 	}
 }
