@@ -80,6 +80,13 @@ spec:
             summary: "{{ $labels.instance }} has set aside spool files that it could not read whole."
             description: Some events may be missing. Import the log files of that time, if you keep them.
 
+        - alert: KubeAuditsJournalDamaged
+          expr: kube_audits_journal_damaged_files > 0
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} has set aside journal files that it could not read whole."
+            description: Some events may be missing. Import the log files of that time, if you keep them.
+
         - alert: KubeAuditsPostsRefused
           expr: sum by (code) (rate(kube_audits_ingest_requests_total{code!~"2.."}[2m])) > 0
           for: 5m

@@ -7,9 +7,11 @@ import (
 
 	cliflag "k8s.io/component-base/cli/flag"
 
+	"kubeaudits.io/kube-audits/pkg/ingest/spool"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/alerts"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/registry"
 )
 
@@ -52,13 +54,15 @@ func (s *Server) openRules() (*reload.File[[]rules.Rule], error) {
 	return file, err
 }
 
-func (s *Server) startAlerts(backend registry.Backend) error {
+func (s *Server) startAlerts(backend registry.Backend, spooled *spool.Spool) error {
 	urls, err := s.options.answers.alertmanagerURLs()
 	if len(urls) == 0 {
 		return err
 	}
+	records := (*storage.Storage)(backend.Store)
 	notifier, err := alerts.New(alerts.Config{
-		Store: backend.Store, Rules: backend.Rules.Current, URLs: urls, StateFile: filepath.Join(s.options.dataDir, "alerts-horizon"),
+		Reader: records.Own("alerts"), Feed: records.Feed(), Rules: backend.Rules.Current, URLs: urls,
+		Spooling: func() bool { return spooled.Stats().Bytes > 0 }, StateFile: filepath.Join(s.options.dataDir, "alerts-horizon"),
 	})
 	if err == nil {
 		s.cleanup.goUntilClosed(notifier.Run)

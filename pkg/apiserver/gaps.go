@@ -8,12 +8,19 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 )
 
-func (s *Server) startGaps(records gaps.Store) {
+type gapStore struct {
+	*read.Reader
+	*storage.Storage
+}
+
+func (s *Server) startGaps(records *storage.Storage) {
 	o := s.options
 	s.gaps = gaps.Open(gaps.Config{
-		Store: records, Shared: !o.clickHouse.embedded(), File: filepath.Join(o.dataDir, "gaps.json"),
+		Store: gapStore{records.Own("gaps"), records}, Shared: !o.clickHouse.embedded(), File: filepath.Join(o.dataDir, "gaps.json"),
 		HostCluster: o.clusterName, Threshold: o.receiving.gapThreshold, Retention: cmp.Or(o.routineRetention, o.retention),
 	})
 	s.cleanup.goUntilClosed(s.gaps.Run)

@@ -20,6 +20,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/generated/openapi"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/registry"
 	"kubeaudits.io/kube-audits/pkg/store"
 	"kubeaudits.io/kube-audits/pkg/version"
@@ -107,8 +108,8 @@ func (s *Server) build(ctx context.Context) error {
 
 	backend := registry.Backend{Store: records, HostCluster: o.clusterName, Rules: rules}
 	backend.Checks = s.newChecks()
-	s.startGaps(records)
-	if err := s.startAlerts(backend); err != nil {
+	s.startGaps((*storage.Storage)(records))
+	if err := s.startAlerts(backend, receiving.Spool); err != nil {
 		return err
 	}
 	receiver := s.startReceiver(receiving, destination)

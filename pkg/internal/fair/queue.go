@@ -18,6 +18,9 @@ func User(name string) Caller { return Caller{user: name} }
 // Server returns the caller for one of the server's own jobs.
 func Server(job string) Caller { return Caller{job: job} }
 
+// Job returns "" for a user.
+func (c Caller) Job() string { return c.job }
+
 // Queue runs so many calls at once, and gives a free seat to the caller who holds the fewest. A statement can keep
 // its seat for half a minute, so as many seats again are kept for users who hold none, and each of the server's own
 // jobs can always have one.

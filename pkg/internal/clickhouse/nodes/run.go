@@ -131,6 +131,9 @@ func (s *Set) ReadSettings(h *Health) clickhouse.Settings {
 
 // Read calls scan for each row of the answer. Until the first, a fault makes it ask again on another connection.
 func (s *Set) Read(ctx context.Context, st Statement, scan func(driver.Rows) error) error {
+	if job := st.Caller.Job(); job != "" {
+		st.SQL += " -- for " + job // This shows in system.processes.
+	}
 	started := false
 	return s.Run(ctx, Call{
 		Work: st.Work, Timeout: s.config.QueryTimeout, Again: func() bool { return !started },

@@ -76,10 +76,10 @@ func newAlert(f *auditsv1.AuditFinding, perUser bool, now time.Time) alert {
 	return a
 }
 
-func overflowAlert(horizon, now time.Time) alert {
-	return alert{EndsAt: now.Add(lifetime), Labels: map[string]string{"alertname": "KubeAuditsTooManyFindings", "severity": "critical"}, Annotations: map[string]string{
-		"summary": fmt.Sprintf("There are more than %d findings, and only the most severe were sent.", maxAlerts),
-		"command": "kubectl audits findings --since " + render.Time(horizon),
+func overflowAlert(what string, horizon int64) alert {
+	return alert{EndsAt: time.Now().Add(lifetime), Labels: map[string]string{"alertname": "KubeAuditsTooManyFindings", "severity": "critical"}, Annotations: map[string]string{
+		"summary": plain("Not all findings are sent: " + what),
+		"command": "kubectl audits findings --since " + render.Time(time.UnixMicro(horizon)),
 	}}
 }
 

@@ -1,45 +1,38 @@
-// Package alerts sends findings to Alertmanager.
+// Package alerts judges records as they arrive, and sends the findings to Alertmanager.
 //
-// As Prometheus does, it sends all that is firing again and again, because Alertmanager forgets alerts
-// when it restarts. What is firing is the findings among the records since a time, the horizon. That
-// trails the clock by an hour, so an old log pages nobody. It stands still while this server, ClickHouse
-// or Alertmanager is away, so nothing that happened meanwhile is passed over.
+// A new finding is sent at once. As Prometheus does, it also sends all that is firing again and again, because
+// Alertmanager forgets alerts when it restarts.
 package alerts
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"io/fs"
 	"net/url"
-	"os"
-	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
 
-	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
-	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
-	"kubeaudits.io/kube-audits/pkg/internal/storage"
-	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
 )
 
 const (
-	// window is how long a finding fires, and so how late its record may arrive.
-	window = time.Hour
-	// tick is how often new records are looked at, and resend how often all is sent even if there are none.
-	tick, resend = 2 * time.Second, 20 * time.Second
-	// maxAlerts bounds one round.
-	maxAlerts = 10_000
+	// spacing is the least time between two posts, and resend how often all is sent even if nothing is new.
+	spacing, resend = 200 * time.Millisecond, 20 * time.Second
+	// retry is how soon a failure is tried again.
+	retry = 2 * time.Second
 )
 
 // Config says what to send, and where.
 type Config struct {
-	Store *store.Store
-	Rules func() []rules.Rule
+	// Reader sees the whole trail.
+	Reader *read.Reader
+	Feed   *feed.Feed
+	Rules  func() []rules.Rule
+	// Spooling reports whether acknowledged records wait to be stored.
+	Spooling func() bool
 	// URLs are those of the replicas of one Alertmanager.
 	URLs []*url.URL
 	// StateFile keeps the horizon across restarts.
@@ -49,108 +42,85 @@ type Config struct {
 // Notifier sends while Run runs.
 type Notifier struct {
 	Config
-	horizon time.Time
-	// sent is when all was last sent, and position what had arrived when the last round began.
-	sent     time.Time
-	position int64
-	failing  bool
-	lists    *findings.Lists
+	horizon *horizon
+	log     rate.Sometimes
 }
 
 // New reads the horizon, or stores the first one.
 func New(config Config) (*Notifier, error) {
-	n := &Notifier{Config: config, lists: findings.NewLists(), horizon: time.Now().Add(-window)}
-	text, err := os.ReadFile(n.StateFile)
-	if errors.Is(err, fs.ErrNotExist) {
-		return n, n.save()
-	} else if err == nil {
-		n.horizon, err = time.Parse(time.RFC3339, strings.TrimSpace(string(text)))
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w; remove %s to alert from now on", err, n.StateFile)
-	}
-	return n, nil
+	h, err := openHorizon(config.StateFile)
+	return &Notifier{Config: config, horizon: h, log: rate.Sometimes{Interval: time.Minute}}, err
 }
 
-func (n *Notifier) save() error {
-	return disk.WriteFile(n.StateFile, fmt.Appendln(nil, n.horizon.UTC().Format(time.RFC3339)))
-}
-
-// Run sends until the context ends.
+// Run sends until the context ends. When the rules change, it judges again all since the horizon.
 func (n *Notifier) Run(ctx context.Context) {
-	log := rate.Sometimes{Interval: time.Minute}
-	for {
-		start := time.Now()
-		err := n.round(ctx)
-		if n.failing = err != nil; n.failing && ctx.Err() == nil {
-			failuresMetric.Inc()
-			log.Do(func() { klog.ErrorS(err, "Cannot send alerts; they wait until that works again") })
+	for ctx.Err() == nil {
+		judging, stop := context.WithCancel(ctx)
+		j := newJudging(n)
+		var work sync.WaitGroup
+		work.Go(func() { j.follow(judging) })
+		work.Go(func() { j.workOff(judging) })
+		n.send(ctx, j)
+		stop()
+		work.Wait()
+	}
+}
+
+// send returns when the context ends or the rules change.
+func (n *Notifier) send(ctx context.Context, j *judging) {
+	// allDue is when all has to be sent again.
+	var allDue time.Time
+	for ; ctx.Err() == nil && j.usesRules(n.Rules()); sleep(ctx, spacing) {
+		if n.Spooling() {
+			n.horizon.noteSpooling()
 		}
-		// However heavy the rules are, most of the time is left to people's queries.
+		var err error
+		if now := time.Now(); now.After(allDue) {
+			allDue, err = now.Add(resend), n.sendAll(ctx, j)
+		} else if alerts := j.firing.news(n.horizon.get()); len(alerts) > 0 {
+			err = n.post(ctx, alerts)
+		}
+		if err != nil {
+			n.failed(ctx, err)
+			allDue = time.Now().Add(retry)
+		}
 		select {
 		case <-ctx.Done():
-			return
-		case <-time.After(min(max(tick, 2*time.Since(start)), resend)):
+		case <-j.firing.changed:
+		case <-time.After(time.Second):
 		}
 	}
 }
 
-// round sends all that is firing if that is due, or if records have arrived.
-func (n *Notifier) round(ctx context.Context) error {
-	current := n.Rules()
-	position, err := n.Store.Position(ctx)
-	if err != nil {
+func (n *Notifier) sendAll(ctx context.Context, j *judging) error {
+	// What was judged before the post is in it.
+	version, oldestWaiting := j.progress()
+	if err := n.post(ctx, j.firing.all(n.horizon.get())); err != nil {
 		return err
 	}
-	isNew := position != n.position
-	if n.position = position; !n.failing && time.Since(n.sent) < resend {
-		if !isNew {
-			return nil
-		}
-		return n.send(ctx, current)
-	}
-	if err := n.send(ctx, current); err != nil {
+	asking, cancel := context.WithTimeout(ctx, retry)
+	defer cancel()
+	if _, err := n.Reader.Version(asking); err != nil {
 		return err
 	}
-	now := time.Now()
-	sentMetric.Set(float64(now.Unix()))
-	// After an outage it catches up at twice the speed of the clock. A leap would pass over what the
-	// spool and the senders still hold.
-	if n.horizon = n.horizon.Add(2 * min(now.Sub(n.sent), 2*resend)); now.Sub(n.horizon) < window {
-		n.horizon = now.Add(-window)
+	sentMetric.Set(float64(time.Now().Unix()))
+	if err := n.horizon.advance(version, oldestWaiting); err != nil {
+		// With the older horizon, a restart only sends some alerts again.
+		n.log.Do(func() { klog.ErrorS(err, "Could not save how far alerts have been sent") })
 	}
-	n.sent = now
-	return n.save()
+	return nil
 }
 
-func (n *Notifier) send(ctx context.Context, some []rules.Rule) error {
-	alerts, err := n.firing(ctx, some)
-	if err != nil {
-		return err
+func (n *Notifier) failed(ctx context.Context, err error) {
+	if ctx.Err() == nil {
+		failuresMetric.Inc()
+		n.log.Do(func() { klog.ErrorS(err, "Cannot send alerts; they wait until that works again") })
 	}
-	return n.post(ctx, alerts)
 }
 
-func (n *Notifier) firing(ctx context.Context, current []rules.Rule) (alerts []alert, err error) {
-	// A threshold over a long time needs records from before the horizon.
-	var lookBack time.Duration
-	perUser := map[string]bool{}
-	for _, r := range current {
-		if perUser[r.Name] = r.Threshold != nil; perUser[r.Name] && r.Threshold.Duration > window/2 {
-			lookBack = max(lookBack, r.Threshold.Duration)
-		}
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
 	}
-	now := time.Now()
-	// Without an end, a record from a clock that is years ahead would fire for years.
-	q := &query.Query{Since: n.horizon.Add(-lookBack).UnixMicro(), Until: now.Add(window).UnixMicro()}
-	answer, err := n.lists.Find(ctx, findings.Question{Reader: (*storage.Storage)(n.Store).Own("alerts"), Rules: current, Query: q, Limit: maxAlerts})
-	for i := range answer.Findings {
-		if f := &answer.Findings[i]; !f.LastTime.Time.Before(n.horizon) {
-			alerts = append(alerts, newAlert(f, perUser[f.Rule], now))
-		}
-	}
-	if answer.More {
-		alerts = append(alerts, overflowAlert(n.horizon, now))
-	}
-	return alerts, err
 }
