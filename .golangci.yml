@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [e2e, node]
+  build-tags: [smalldisk, e2e, node]
 linters:
   default: standard
   enable: [bodyclose, errorlint, misspell, nolintlint, unconvert]

@@ -25,8 +25,8 @@ e2e: build ## Tests against a real kube-apiserver and in a real browser; ARGS go
 e2e-node: build ## As root on Debian: the image and the chart on a real kubelet, under faults
 	VERSION='$(VERSION)' hack/e2e-node.sh $(ARGS)
 
-chaos: ## 100 random faults under checked clients; ARGS='-seeds 7 -faults 20' changes them
-	go test -count 1 -timeout 1h -v ./hack/chaos -seeds 1 -faults 100 -longest 18s $(ARGS)
+chaos: ## On Linux: 100 random faults for each layout, under checked clients; ARGS='-seeds 7 -faults 20' changes them
+	hack/chaos.sh -seeds 1 -faults 100 -longest 18s -patches 10 $(ARGS)
 
 bench: build ## Compare with VictoriaLogs; ARGS='-help' lists the options
 	hack/bench.sh $(ARGS)

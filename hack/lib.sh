@@ -58,3 +58,9 @@ find_kubernetes() {
 find_helm() {
   from_conda_forge HELM helm kubernetes-helm=4.2.0
 }
+
+# find_alertmanager prints the path of Alertmanager.
+find_alertmanager() {
+  echo "${ALERTMANAGER:-$(command -v prometheus-alertmanager || command -v alertmanager)}" | grep . ||
+    { echo "Alertmanager is missing. Install it (on Debian: apt-get install prometheus-alertmanager), or set ALERTMANAGER to its path." >&2 && return 1; }
+}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"net/http"
+	"strings"
 	"testing"
 	"time"
 
@@ -22,6 +23,8 @@ const (
 	records = "/apis/kubeaudits.io/v1/kubernetes-audits"
 	// webhookPatience is how long kube-apiserver waits for an answer.
 	webhookPatience = 30 * time.Second
+	// One batch in plantEvery has a finding.
+	plantEvery = 5
 )
 
 // batchTime puts each batch in a second of its own, and the trail across a midnight.
@@ -29,9 +32,22 @@ func batchTime(batch int) time.Time {
 	return time.Date(2026, 3, 1, 23, 59, batch, 0, time.UTC)
 }
 
+var started = time.Now()
+
+func plantedUser(batch int) string {
+	return fmt.Sprint("planted-", batch)
+}
+
 func batchBody(batch int) []byte {
 	var lines []byte
 	for i := range batchEvents {
+		if i == 0 && batch%plantEvery == 0 {
+			// An exec that has lasted for months, and is logged only now.
+			lines = fmt.Appendf(lines, `{"auditID":"%d","level":"Metadata","stage":"ResponseComplete","verb":"get","user":{"username":%q},`+
+				`"objectRef":{"resource":"pods","subresource":"exec","namespace":"n","name":"p"},"responseStatus":{"code":101},"stageTimestamp":%q,"requestReceivedTimestamp":%q}`+"\n",
+				batch*batchEvents, plantedUser(batch), started.Format(time.RFC3339Nano), batchTime(batch).Add(time.Microsecond).Format(time.RFC3339Nano))
+			continue
+		}
 		lines = fmt.Appendf(lines, `{"auditID":"%d","level":"Metadata","stage":"ResponseComplete","verb":"get","user":{"username":%q},`+
 			`"objectRef":{"resource":"pods","namespace":"n","name":"p%d"},"responseStatus":{"code":200},`+
 			`"stageTimestamp":"2026-03-03T00:00:00.123456Z","requestReceivedTimestamp":%q}`+"\n",
@@ -67,7 +83,7 @@ func (w *world) send(t *testing.T, random *rand.Rand, stop <-chan struct{}) {
 			start := time.Now()
 			response, err := w.servers[random.IntN(len(w.servers))].Try(ctx, http.MethodPost, "/ingest/global", bytes.NewReader(batchBody(batch)))
 			cancel()
-			if acknowledged = response.Code == http.StatusOK || response.Code == http.StatusAccepted; !acknowledged {
+			if acknowledged = response.Code == http.StatusOK || response.Code == http.StatusAccepted; !acknowledged && w.embedded == nil {
 				t.Errorf("a post was neither stored nor spooled: %v %d %s", err, response.Code, response.Body)
 			}
 			l.update(func() {
@@ -119,6 +135,9 @@ func (w *world) search(t *testing.T, server *servertest.Server, first, end, limi
 		if err == nil && response.Code != http.StatusOK && response.Code != http.StatusServiceUnavailable {
 			t.Errorf("a fault of the store was blamed on the query: %s", response.Body)
 		}
+		if strings.Contains(strings.Join(response.Header.Values("Warning"), ""), "lacks records") {
+			return false
+		}
 		return err == nil && response.Code == http.StatusOK && json.Unmarshal(response.Body, into) == nil
 	}
 	since, until := batchTime(first).Unix(), batchTime(end).Unix()
@@ -161,7 +180,7 @@ func (w *watcher) run(t *testing.T, stop <-chan struct{}) {
 	for ; pause(stop, 100*time.Millisecond); w.turn++ {
 		ctx, cancel := context.WithTimeout(t.Context(), 4*time.Second)
 		server := w.world.servers[w.turn%len(w.world.servers)]
-		stream, err := server.Clientset.AuditsV1().KubernetesAudits().Watch(ctx, metav1.ListOptions{ResourceVersion: w.version, AllowWatchBookmarks: true})
+		stream, err := server.Clientset.AuditsV1().KubernetesAudits().Watch(ctx, metav1.ListOptions{ResourceVersion: w.version, FieldSelector: "objectRef.namespace=n", AllowWatchBookmarks: true})
 		if err == nil {
 			w.read(t, stream)
 		}

@@ -24,6 +24,7 @@ type ledger struct {
 	posts, spooled, lists, refusedLists int
 	longestPost                         time.Duration
 	lost, doubled, short, gaps          int
+	planted, silent                     int
 }
 
 func (l *ledger) update(f func()) {
@@ -39,8 +40,8 @@ func (l *ledger) snapshot() (answers []int) {
 
 func (l *ledger) String() string {
 	return fmt.Sprintf("%d events in %d posts (%d spooled), the longest of which took %.1f s; %d searches answered and %d refused\n"+
-		"%d acknowledged events lost, %d doubled, %d short answers, %d watch gaps",
-		len(l.answers)*batchEvents, l.posts, l.spooled, l.longestPost.Seconds(), l.lists, l.refusedLists, l.lost, l.doubled, l.short, l.gaps)
+		"%d acknowledged events lost, %d doubled, %d short answers, %d watch gaps; %d of %d planted findings never alerted",
+		len(l.answers)*batchEvents, l.posts, l.spooled, l.longestPost.Seconds(), l.lists, l.refusedLists, l.lost, l.doubled, l.short, l.gaps, l.silent, l.planted)
 }
 
 // compare counts the events of the batches from first on that are missing although their answer was one of
@@ -90,7 +91,19 @@ func (w *world) audit(t *testing.T, watchers []*watcher) {
 		})
 		l.gaps, l.doubled = l.gaps+gaps, l.doubled+doubled
 	}
-	if l.lost+l.doubled+l.short+l.gaps > 0 || l.spooled == 0 || l.refusedLists == 0 {
+	patiently(func() bool {
+		alerted := w.alerts.users(t)
+		l.planted, l.silent = 0, 0
+		for batch := 0; batch < len(answers); batch += plantEvery {
+			if slices.Contains(acknowledged, answers[batch]) {
+				if l.planted++; !alerted[plantedUser(batch)] {
+					l.silent++
+				}
+			}
+		}
+		return l.silent == 0
+	})
+	if l.lost+l.doubled+l.short+l.gaps+l.silent > 0 || l.spooled+l.refusedLists == 0 || l.planted == 0 {
 		t.Error("a promise was broken, or the faults had no effect")
 	}
 }

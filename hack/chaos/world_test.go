@@ -1,5 +1,5 @@
-// Package chaos breaks ClickHouse and the network at random while clients use two servers, and checks
-// every answer against a ledger. docs/clickhouse.md has the figures of a long run.
+// Package chaos breaks ClickHouse, the network, the disk and the server at random while clients use them, and checks
+// every answer and alert against a ledger. docs/clickhouse.md has the figures of a long run.
 package chaos
 
 import (
@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -23,9 +24,10 @@ import (
 )
 
 var (
-	seeds      = flag.String("seeds", "1,2,3", "seeds to run, one after the other")
-	faultCount = flag.Int("faults", 3, "faults for each seed")
-	longest    = flag.Duration("longest", 2*time.Second, "how long a fault can last; one in five takes this long, and the others under 2s")
+	seeds        = flag.String("seeds", "1,2,3", "seeds to run, one after the other")
+	faultCount   = flag.Int("faults", 3, "faults for each seed")
+	largePatches = flag.Int("patches", 2, "patches of megabytes that a client's fault sends")
+	longest      = flag.Duration("longest", 2*time.Second, "how long a fault can last; one in five takes this long, and the others under 2s")
 )
 
 var must = servertest.Must
@@ -38,9 +40,12 @@ type shard struct {
 }
 
 type world struct {
-	shards  []*shard
-	servers []*servertest.Server
-	ledger  ledger
+	// A world has shards, or else a server with the embedded engine.
+	shards   []*shard
+	embedded *embedded
+	alerts   *alertmanager
+	servers  []*servertest.Server
+	ledger   ledger
 }
 
 func freeAddress(t *testing.T) (string, int) {
@@ -49,8 +54,8 @@ func freeAddress(t *testing.T) (string, int) {
 	return net.JoinHostPort("127.0.0.1", strconv.Itoa(port)), port
 }
 
-func newWorld(t *testing.T) *world {
-	w := &world{}
+func newShardedWorld(t *testing.T) *world {
+	w := &world{alerts: startAlertmanager(t)}
 	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
 	var cluster [][]int
 	var addresses []string
@@ -70,13 +75,17 @@ func newWorld(t *testing.T) *world {
 	}
 	// Each server prefers another node.
 	for _, order := range []string{addresses[0] + "," + addresses[1], addresses[1] + "," + addresses[0]} {
-		w.servers = append(w.servers, servertest.Start(t, "--clickhouse-dsn", "clickhouse://"+engine.User+":p@"+order, "--clickhouse-cluster", "audits"))
+		w.servers = append(w.servers, servertest.Start(t, "--clickhouse-dsn", "clickhouse://"+engine.User+":p@"+order, "--clickhouse-cluster", "audits",
+			"--alertmanager-url", w.alerts.url))
 	}
 	return w
 }
 
-func TestChaos(t *testing.T) {
-	w := newWorld(t)
+func TestTwoServersOnShards(t *testing.T) {
+	newShardedWorld(t).run(t, slices.Concat(shardFaults, clientFaults))
+}
+
+func (w *world) run(t *testing.T, faults []fault) {
 	stopSending, stopWatching := make(chan struct{}), make(chan struct{})
 	var clients, watchers sync.WaitGroup
 	stopClients := sync.OnceFunc(func() { close(stopSending); clients.Wait() })
@@ -103,12 +112,12 @@ func TestChaos(t *testing.T) {
 			if len(deck) == 0 {
 				deck = random.Perm(len(faults))
 			}
-			f, victim, lasts := faults[deck[0]], random.IntN(len(w.shards)), time.Duration(200+random.IntN(1800))*time.Millisecond
+			f, lasts := faults[deck[0]], time.Duration(200+random.IntN(1800))*time.Millisecond
 			if deck = deck[1:]; random.IntN(5) == 0 {
 				lasts = *longest
 			}
-			t.Logf("seed %d: %s on shard %d for %v", seed, f.name, victim, lasts)
-			heal := f.inflict(t, w, w.shards[victim], random)
+			t.Logf("seed %d: %s for %v", seed, f.name, lasts)
+			heal := f.inflict(t, w, random)
 			time.Sleep(lasts)
 			heal()
 			dealt[f.name]++
