@@ -183,3 +183,13 @@ func TestTheZeroScopeSeesNothing(t *testing.T) {
 		t.Errorf("it counts %d and fetches %d: %v, %v", count, len(fetched), countErr, err)
 	}
 }
+
+func TestAnIdleServerMergesWhatItHasInserted(t *testing.T) {
+	t.Parallel()
+	node := enginetest.Start(t, engine.Options{})
+	s := openStore(t, Config{DSN: node.DSN(), JournalDir: t.TempDir()})
+	for i := range 3 {
+		mustDo(t, s.Insert(t.Context(), recordsAt(slices.Repeat([]time.Time{time.Unix(1e9+int64(i), 0)}, 8000)...)))
+	}
+	enginetest.Eventually(t, "the day is one part", func() bool { return node.Count(t, "SELECT uniqExact(_part) FROM kube_audits.records") == 1 })
+}

@@ -74,7 +74,7 @@ func Open(ctx context.Context, config Config) (*Storage, error) {
 			return nil, err
 		}
 		s.writer = single
-		jobs = append(jobs, single.Run, single.AwaitNoCopies, func(ctx context.Context) { s.feed.Tick(ctx, version) })
+		jobs = append(jobs, single.Run, single.AwaitNoCopies, single.MergeWhenIdle, func(ctx context.Context) { s.feed.Tick(ctx, version) })
 	}
 	if !config.ManualMigration {
 		jobs = append(jobs, func(ctx context.Context) { move.Run(ctx, set) })

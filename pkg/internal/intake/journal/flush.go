@@ -141,5 +141,5 @@ func (w *Writer) insert(ctx context.Context, files []*file) (err error) {
 	if err != nil || len(records) == 0 {
 		return err
 	}
-	return w.Inserter.InsertStamped(ctx, records)
+	return w.insertStamped(ctx, records)
 }

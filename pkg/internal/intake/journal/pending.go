@@ -99,3 +99,9 @@ func (p *pending) noteRead() {
 	defer p.mutex.Unlock()
 	p.lastRead = time.Now()
 }
+
+func (p *pending) isBeingRead() bool {
+	p.mutex.Lock()
+	defer p.mutex.Unlock()
+	return time.Since(p.lastRead) < readersLinger
+}

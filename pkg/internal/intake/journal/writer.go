@@ -54,6 +54,8 @@ type Writer struct {
 	clock    clock
 	pending  pending
 	noCopies atomic.Bool
+	// inserts counts those into ClickHouse, and lastLarge is when one last went past the journal.
+	inserts, lastLarge atomic.Int64
 }
 
 // Open takes over what an earlier run left in the journal.
@@ -109,7 +111,8 @@ func (w *Writer) Insert(ctx context.Context, records []*record.Record) error {
 	stampFrom(first, records)
 	w.seen.add(records)
 	if !w.postpone(ctx, records) {
-		if err := w.Inserter.InsertStamped(ctx, records); err != nil {
+		err := w.insertStamped(ctx, records)
+		if w.lastLarge.Store(time.Now().UnixNano()); err != nil {
 			w.clock.fail()
 			return err
 		}
@@ -117,6 +120,11 @@ func (w *Writer) Insert(ctx context.Context, records []*record.Record) error {
 	w.Feed.Publish(feed.Batch{Records: records, Version: records[len(records)-1].Arrival})
 	w.clock.release()
 	return nil
+}
+
+func (w *Writer) insertStamped(ctx context.Context, records []*record.Record) error {
+	defer w.inserts.Add(1)
+	return w.Inserter.InsertStamped(ctx, records)
 }
 
 func (w *Writer) diskIsFull(ctx context.Context) bool {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/write"
 )
@@ -24,4 +25,23 @@ func (w *Writer) AwaitNoCopies(ctx context.Context) {
 		w.noCopies.Store(none && err == nil)
 		return w.NoCopies(), nil
 	})
+}
+
+// idleAfter is how long no large batch must have come for the server to count as idle.
+const idleAfter = 2 * time.Second
+
+// MergeWhenIdle merges what has been inserted, until the context ends.
+func (w *Writer) MergeWhenIdle(ctx context.Context) {
+	var checked int64
+	wait.UntilWithContext(ctx, func(ctx context.Context) {
+		for inserts := w.inserts.Load(); inserts != checked && time.Since(time.Unix(0, w.lastLarge.Load())) > idleAfter && !w.pending.isBeingRead(); {
+			merged, err := write.MergeOne(ctx, w.Nodes)
+			if err != nil {
+				klog.V(1).InfoS("Left a merge to ClickHouse", "reason", err)
+			}
+			if !merged {
+				checked = inserts
+			}
+		}
+	}, idleAfter/2)
 }
