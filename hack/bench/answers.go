@@ -26,19 +26,57 @@ func (b *bench) answers(ctx context.Context) error {
 		printAgainstItself("Newest 50 changes by "+who.name+", ms", changes, "records", records, atMost(3))
 	}
 
-	var times []time.Duration
-	var list struct{ Items []json.RawMessage }
-	for range b.repeats {
-		start := time.Now()
-		body, err := b.ours.call(ctx, fmt.Sprintf("%saudit-findings?fieldSelector=until=%d", apiPath, b.week.end().Unix()), nil)
-		if times = append(times, time.Since(start)); err != nil {
-			return err
+	return b.timeFindings(ctx, "the week", b.week, atMost(1000), atMost(200))
+}
+
+// timeFindings asks a server that has just started, and then asks again with other bounds.
+func (b *bench) timeFindings(ctx context.Context, name string, p period, firstTarget, againTarget target) error {
+	var (
+		times []time.Duration
+		list  struct{ Items []json.RawMessage }
+	)
+	if err := b.ours.restart(ctx, func() error { return nil }); err != nil {
+		return err
+	}
+	memory, err := b.ours.peakMemory(func() error {
+		for i := range int64(b.repeats + 1) {
+			start := time.Now()
+			body, err := b.ours.call(ctx, fmt.Sprintf("%saudit-findings?fieldSelector=max=10000,since=%d,until=%d", apiPath, p.start.Unix()+i, p.end().Unix()), nil)
+			if times = append(times, time.Since(start)); err != nil {
+				return err
+			}
+			if err := json.Unmarshal(body, &list); err != nil {
+				return err
+			}
 		}
-		if err := json.Unmarshal(body, &list); err != nil {
+		return nil
+	})
+	if err == nil {
+		printAlone(fmt.Sprintf("Findings of %s (%d), ms", name, len(list.Items)), percentile(times[:1], 0), firstTarget)
+		printAlone("The same, asked again, ms", percentile(times[1:], 50), againTarget)
+		printMemory("Peak memory meanwhile, MB", memory, "")
+	}
+	return err
+}
+
+// quarter fills up the weeks of the step growth to 90 days, at a tenth of their density.
+func (b *bench) quarter(ctx context.Context) error {
+	const day, days = 24 * time.Hour, 90
+	all := period{start: b.week.end().Add(-days * day), length: days * day}
+	if missing := days - 7*b.weeks; missing > 0 {
+		if _, _, err := b.load(ctx, b.ours, period{start: all.start, length: time.Duration(missing) * day, events: missing * b.week.events / 70}); err != nil {
 			return err
 		}
 	}
-	median := percentile(times, 50)
-	printRow(fmt.Sprintf("Findings of the week (%d), ms", len(list.Items)), number(median), "", "", atMost(2000)(median))
-	return nil
+	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
+		return err
+	}
+	histogram, err := b.median(ctx, func() (string, error) {
+		return fmt.Sprintf("%saudit-summaries?fieldSelector=by=time,since=%d,until=%d", apiPath, all.start.Unix()+b.random.Int64N(1800), all.end().Unix()), nil
+	})
+	if err != nil {
+		return err
+	}
+	printAlone("Histogram of 90 days, ms", histogram, noTarget)
+	return b.timeFindings(ctx, "90 days", all, noTarget, noTarget)
 }

@@ -34,9 +34,12 @@ func (g *generator) appendBodies(out []byte, e *event) []byte {
 		}
 		return fmt.Appendf(out, `,"requestObject":{"metadata":{"uid":%q},%s},"responseObject":{"kind":"Pod","apiVersion":"v1",%s,"spec":%s,%[2]s}`, e.uid, status, metadata, l.specJSON)
 	case "deployments":
-		replicas := 1 + g.random.IntN(12)
+		replicas, spec := 1+g.random.IntN(12), l.specJSON
+		if e.dangerous {
+			spec = `{"hostPID":true,` + spec[1:]
+		}
 		object := fmt.Sprintf(`{"kind":"Deployment","apiVersion":"apps/v1",%s,"spec":{"replicas":%d,"selector":{"matchLabels":{"app":%[3]q}},"template":{"metadata":`+
-			`{"labels":{"app":%[3]q}},"spec":%s}},"status":{"replicas":%[2]d,"readyReplicas":%[5]d}}`, metadata, replicas, l.name, l.specJSON, g.random.IntN(replicas+1))
+			`{"labels":{"app":%[3]q}},"spec":%s}},"status":{"replicas":%[2]d,"readyReplicas":%[5]d}}`, metadata, replicas, l.name, spec, g.random.IntN(replicas+1))
 		return fmt.Appendf(out, `,"requestObject":%s,"responseObject":%[1]s`, object)
 	}
 	value := base64.StdEncoding.EncodeToString(appendHex(nil, g.random, 40))

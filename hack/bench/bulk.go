@@ -52,10 +52,11 @@ func (b *bench) compareImport(ctx context.Context) error {
 			return err
 		}
 		peerRate, err := rate(peer, func() error { return peer.stream(ctx, peerInsertPath, file, io.Discard) })
-		if err == nil {
-			printRatio("Import of a plain file, events/s", ourRate, peerRate, atLeast(1))
+		if err = errors.Join(err, peer.awaitQuiet(ctx, briefQuiet)); err != nil {
+			return err
 		}
-		return err
+		printRatio("Import of a plain file, events/s", ourRate, peerRate, atLeast(1))
+		return b.compareFresh(ctx, "After that import", ours, peer, p)
 	})
 }
 

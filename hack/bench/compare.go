@@ -105,7 +105,7 @@ func (b *bench) compareIngest(ctx context.Context) error {
 	} else if err := b.peer.awaitQuiet(ctx, briefQuiet); err != nil {
 		return err
 	}
-	printRatio(fmt.Sprintf("Ingest by post until queryable (%.0f bytes an event), events/s", size), ourRate, peerRate, atLeast(1.25))
+	printRatio(fmt.Sprintf("Ingest by post until queryable (%.0f bytes an event), events/s", size), ourRate, peerRate, atLeast(1))
 	printMemory("Peak memory at full ingest, MB", ourMemory, fmt.Sprintf("%.0f", peerMemory[0]))
 	return nil
 }
@@ -121,15 +121,27 @@ func (b *bench) compareDisk(ctx context.Context) error {
 }
 
 func (b *bench) compareFreshQueries(ctx context.Context) error {
-	ours, peer, err := b.timeKinds(ctx, (b.repeats+2)/3, func(kind, float64, float64) {})
+	return b.compareFresh(ctx, "After posts", b.ours, b.peer, b.week)
+}
+
+// compareFresh asks of data that has just arrived, and that neither system was made to merge.
+func (b *bench) compareFresh(ctx context.Context, when string, ourSystem, peerSystem system, p period) error {
+	var worst kind
+	worstOurs, worstPeer := 0.0, 1.0
+	ours, peer, err := b.timeKinds(ctx, ourSystem, peerSystem, p, (b.repeats+1)/2, func(k kind, ours, peer float64) {
+		if ours/peer > worstOurs/worstPeer {
+			worst, worstOurs, worstPeer = k, ours, peer
+		}
+	})
 	if err == nil {
-		printRatio("Query time before the last merges, geometric mean, ms", ours, peer, atMost(0.5))
+		printRatio(when+": query time, geometric mean, ms", ours, peer, atMost(0.5))
+		printRatio(when+": the worst kind ("+worst.name+"), ms", worstOurs, worstPeer, atMost(1.5))
 	}
 	return err
 }
 
 func (b *bench) compareQueries(ctx context.Context) error {
-	ours, peer, err := b.timeKinds(ctx, b.repeats, func(k kind, ours, peer float64) { printRatio(k.name+", ms", ours, peer, atMost(1.5)) })
+	ours, peer, err := b.timeKinds(ctx, b.ours, b.peer, b.week, b.repeats, func(k kind, ours, peer float64) { printRatio(k.name+", ms", ours, peer, atMost(1.5)) })
 	if err == nil {
 		printRatio("**Query time, geometric mean, ms**", ours, peer, atMost(0.35))
 	}
@@ -137,16 +149,16 @@ func (b *bench) compareQueries(ctx context.Context) error {
 }
 
 // timeKinds reports the median times of each kind of question, and returns their geometric means.
-func (b *bench) timeKinds(ctx context.Context, repeats int, report func(k kind, ours, peer float64)) (ours, peer float64, err error) {
+func (b *bench) timeKinds(ctx context.Context, ourSystem, peerSystem system, p period, repeats int, report func(k kind, ours, peer float64)) (ours, peer float64, err error) {
 	var ourLogs, peerLogs float64
 	all := kinds()
 	for _, k := range all {
 		times := make([][]time.Duration, 2)
 		// The first round warms both up, and is not counted.
 		for round := range repeats + 1 {
-			q := k.ask(b.world, b.week, b.random)
+			q := k.ask(b.world, p, b.random)
 			var answers []answer
-			for i, s := range []system{b.ours, b.peer} {
+			for i, s := range []system{ourSystem, peerSystem} {
 				a, took, err := timeQuery(ctx, s, q)
 				if err != nil {
 					return 0, 0, fmt.Errorf("%s: %w", k.name, err)

@@ -27,7 +27,7 @@ type event struct {
 	namespace, name, uid, path, parameter string
 	version                               int64
 	code                                  int
-	bodies                                bool
+	bodies, dangerous                     bool
 	workload                              *workload
 	pod                                   *pod
 }
@@ -56,10 +56,28 @@ func (w *world) appendEvents(out []byte, p period, from, count int) []byte {
 		// No two events share a time, so both systems must agree on the newest 50.
 		micros := p.start.UnixMicro() + int64(n)*step + g.random.Int64N(step)
 		e := event{at: time.UnixMicro(micros).UTC(), code: 200, version: micros/100_000%1e9 + g.random.Int64N(50)}
-		g.choose(&e)
+		if n%plantEvery == plantEvery/2 {
+			g.plant(&e)
+		} else {
+			g.choose(&e)
+		}
 		out = g.appendEvent(out, &e)
 	}
 	return out
+}
+
+// plantEvery is how many events there are for each that was put there to be a finding.
+const plantEvery = 10_000
+
+// plant has a person open a shell, or give a workload the host's processes.
+func (g *generator) plant(e *event) {
+	if e.actor = pick(g.random, g.people); g.random.IntN(2) == 0 {
+		g.target(e, "pods")
+		e.verb, e.subresource, e.parameter = "create", "exec", "?command=sh"
+	} else {
+		g.target(e, "deployments")
+		e.verb, e.bodies, e.dangerous = "update", true, true
+	}
 }
 
 func (g *generator) choose(e *event) {

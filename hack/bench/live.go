@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math/rand/v2"
+	"net/url"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -32,7 +33,7 @@ func (b *bench) pace(ctx context.Context, s system, p period, batch int) (int64,
 	return size.Load(), times, err
 }
 
-// ordinaryDay sends 3 posts a second of 33 events to three servers at once: ours, ours with a watch open, and the peer.
+// ordinaryDay sends 3 posts a second of 33 events to both systems at once. Ours has three watches open, and the peer a live tail.
 func (b *bench) ordinaryDay(ctx context.Context) error {
 	const posts, batch = 3, 33
 	p := period{start: time.Now().UTC().Truncate(time.Second), length: b.dayLength, events: posts * batch * int(b.dayLength.Seconds())}
@@ -49,32 +50,39 @@ func (b *bench) ordinaryDay(ctx context.Context) error {
 			return err
 		}
 	}
-	return b.withEmptyPair(ctx, func(alone *ours, other *peer) error {
-		return b.withEmptyPair(ctx, func(watched *ours, _ *peer) error {
-			watching, stop := context.WithCancel(ctx)
-			defer stop()
-			watchEnded := make(chan error, 1)
-			go func() { watchEnded <- watched.stream(watching, listPath+"?watch=1", nil, io.Discard) }()
-			if err := alone.awaitQuiet(ctx, briefQuiet); err != nil {
-				return err
-			}
-			var ourCost, watchedCost, peerCost cost
-			var group errgroup.Group
-			group.Go(measure(alone, &alone.service, &ourCost))
-			group.Go(measure(watched, &watched.service, &watchedCost))
-			group.Go(measure(other, &other.service, &peerCost))
-			if err := group.Wait(); err != nil {
-				return err
-			} else if len(watchEnded) > 0 {
-				return errors.Join(errors.New("the watch has ended early"), <-watchEnded)
-			}
-			const cpu, written = "CPU, % of a core", "disk writes, times the log's size"
-			printRatio("An ordinary day: "+cpu, ourCost.cpu, peerCost.cpu, atMost(3))
-			printRow("An ordinary day: "+written, number(ourCost.written), number(peerCost.written), "", atMost(3)(ourCost.written))
-			printRatio("The same with a watch open: "+cpu, watchedCost.cpu, peerCost.cpu, func(float64) string { return "" })
-			printRow("The same with a watch open: "+written, number(watchedCost.written), "", "", "")
-			return nil
+	return b.withEmptyPair(ctx, func(ours *ours, peer *peer) error {
+		watching, stop := context.WithCancel(ctx)
+		defer stop()
+		watchEnded := make(chan error, 4)
+		watch := func(s *service, path string) { watchEnded <- s.stream(watching, path, nil, io.Discard) }
+		go watch(&ours.service, listPath+"?watch=1")
+		go watch(&ours.service, listPath+"?watch=1&fieldSelector=scope=user")
+		go watch(&ours.service, listPath+"?watch=1&filter="+url.QueryEscape(`objectRef.resource == "deployments" && requestObject.spec.replicas > 10`))
+		go watch(&peer.service, "/select/logsql/tail?query=*")
+		if err := ours.awaitQuiet(ctx, briefQuiet); err != nil {
+			return err
+		}
+		var (
+			ourCost, peerCost cost
+			alerts            []time.Duration
+			group             errgroup.Group
+		)
+		group.Go(measure(ours, &ours.service, &ourCost))
+		group.Go(measure(peer, &peer.service, &peerCost))
+		group.Go(func() (err error) {
+			alerts, err = b.timeAlerts(ctx, ours, peer, p)
+			return err
 		})
+		if err := group.Wait(); err != nil {
+			return err
+		} else if len(watchEnded) > 0 {
+			return errors.Join(errors.New("a watch has ended early"), <-watchEnded)
+		}
+		const name = "An ordinary day with three watches: "
+		printRatio(name+"CPU, % of a core", ourCost.cpu, peerCost.cpu, atMost(3))
+		printRow(name+"disk writes, times the log's size", number(ourCost.written), number(peerCost.written), "", atMost(3)(ourCost.written))
+		printAlone(name+"from post to Alertmanager, p99, ms", percentile(alerts, 99), atMost(3000))
+		return nil
 	})
 }
 
@@ -117,6 +125,6 @@ func (b *bench) compareUnderLoad(ctx context.Context) error {
 	const name = "32 clients beside 4,000 events/s: "
 	printRatio(name+"query p50, ms", percentile(ourQueries, 50), percentile(peerQueries, 50), atMost(1))
 	printRatio(name+"query p99, ms", percentile(ourQueries, 99), percentile(peerQueries, 99), atMost(1))
-	printRow(name+"post p99, ms", number(percentile(ourPosts, 99)), number(percentile(peerPosts, 99)), "", "no errors, nothing lost: met")
+	printRatio(name+"post p99, ms", percentile(ourPosts, 99), percentile(peerPosts, 99), atMost(2))
 	return nil
 }

@@ -25,14 +25,14 @@ const (
 	listPath = apiPath + "kubernetes-audits"
 )
 
-// ours is kube-audits standalone, with its defaults.
+// ours is kube-audits standalone, with its defaults and alerts.
 type ours struct {
 	service
 }
 
-func startOurs(ctx context.Context, program, dir string) (*ours, error) {
+func startOurs(ctx context.Context, program, dir, alertmanager string) (*ours, error) {
 	s := &ours{service{dir: dir}}
-	if err := s.start(program, "standalone", "--data-dir", dir, "--secure-port", "0", "--profiling"); err != nil {
+	if err := s.start(program, "standalone", "--data-dir", dir, "--secure-port", "0", "--profiling", "--alertmanager-url", alertmanager); err != nil {
 		return nil, err
 	}
 	return s, s.connect(ctx)
@@ -79,8 +79,12 @@ func (s *ours) flush(context.Context) error { return nil }
 // merge does at once what ClickHouse does to a day that has had no insert for an hour. Only the
 // server knows its engine's password, so it is stopped meanwhile.
 func (s *ours) merge(ctx context.Context) error {
+	return s.restart(ctx, func() error { return optimize(ctx, filepath.Join(s.dir, "clickhouse")) })
+}
+
+func (s *ours) restart(ctx context.Context, meanwhile func() error) error {
 	s.stop()
-	if err := errors.Join(optimize(ctx, filepath.Join(s.dir, "clickhouse")), s.start(s.command.Path, s.command.Args[1:]...)); err != nil {
+	if err := errors.Join(meanwhile(), s.start(s.command.Path, s.command.Args[1:]...)); err != nil {
 		return err
 	}
 	return s.connect(ctx)

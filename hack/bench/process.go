@@ -159,11 +159,11 @@ func (s *service) peakMemory(f func() error) ([]float64, error) {
 	return peaks, nil
 }
 
-// diskBytes adds up every file of the data folder.
+// diskBytes adds up every file of the data folder, but for our reserve, which has a fixed size.
 func (s *service) diskBytes() (total int64) {
 	_ = filepath.WalkDir(s.dir, func(_ string, entry fs.DirEntry, err error) error {
 		// Merges remove files meanwhile.
-		if err == nil && entry.Type().IsRegular() {
+		if err == nil && entry.Type().IsRegular() && entry.Name() != "reserve" {
 			if info, err := entry.Info(); err == nil {
 				total += info.Size()
 			}

@@ -43,6 +43,12 @@ func printRatio(name string, ours, peer float64, t target) {
 	printRow(name, number(ours), number(peer), fmt.Sprintf("%.2f", ours/peer), t(ours/peer))
 }
 
+func printAlone(name string, value float64, t target) {
+	printRow(name, number(value), "", "", t(value))
+}
+
+func noTarget(float64) string { return "" }
+
 func printAgainstItself(name string, value float64, baseName string, base float64, t target) {
 	printRow(name, fmt.Sprintf("%s (%s: %s)", number(value), baseName, number(base)), "", fmt.Sprintf("%.2f", value/base), t(value/base))
 }
