@@ -45,6 +45,7 @@ func main() {
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
 	flag.StringVar(&b.ourProgram, "kube-audits", "bin/kube-audits", "our server")
 	flag.StringVar(&b.peerProgram, "victoria-logs", "victoria-logs", "the peer")
+	flag.StringVar(&b.alertmanagerProgram, "alertmanager", "prometheus-alertmanager", "where our alerts go")
 	flag.StringVar(&b.realLog, "log", "pkg/apiserver/testdata/incident-1.jsonl.gz", "a real log in gzipped JSON lines, for the step real")
 	flag.StringVar(&b.dir, "keep", "", "folder for the data and the logs, which is then not removed")
 	flag.Parse()
