@@ -11,7 +11,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"syscall"
 	"time"
 )
 
@@ -107,7 +106,11 @@ func (b *bench) compareExport(ctx context.Context) error {
 		"--kubeconfig", filepath.Join(b.ours.dir, "kubeconfig"), "search", "--since", first, "--until", end, "-o", "jsonl")
 	plugin.Stdout, plugin.Stderr = &got, os.Stderr
 	start := time.Now()
-	memory, err := b.ours.peakMemory(plugin.Run)
+	var pluginMemory float64
+	memory, err := b.ours.peakMemory(func() (err error) {
+		pluginMemory, err = runMeasured(plugin)
+		return err
+	})
 	ourTime, start := time.Since(start), time.Now()
 	var lines lineCounter
 	peerErr := b.peer.stream(ctx, "/select/logsql/query?query="+url.QueryEscape(fmt.Sprintf("_time:[%s, %s)", first, end)), nil, &lines)
@@ -116,7 +119,6 @@ func (b *bench) compareExport(ctx context.Context) error {
 	}
 	printRatio(fmt.Sprintf("Export of %d records by the plugin, s", want), ourTime.Seconds(), time.Since(start).Seconds(), atMost(3))
 	printMemory("Peak memory in that export, MB", memory, "")
-	pluginMemory := float64(plugin.ProcessState.SysUsage().(*syscall.Rusage).Maxrss) * 1024 / 1e6
 	printRow("Peak memory of the plugin, MB", number(pluginMemory), "", "", atMost(300)(pluginMemory))
 	return nil
 }
