@@ -13,7 +13,9 @@ build: ## Write bin/kube-audits and bin/kubectl-audits
 	ln -sf kubectl-audits bin/kubectl_complete-audits
 
 run: build ## Serve the sample logs with no cluster; ARGS adds flags
-	bin/kube-audits standalone --data-dir .data --import artifacts/sample-audit.jsonl --import artifacts/sample-incident.jsonl.gz $(ARGS)
+	mkdir -p .data && { test -f .data/seal.key || bin/kube-audits keygen .data/seal.key; }
+	bin/kube-audits standalone --data-dir .data --archive file:.data/archive --seal-key-file .data/seal.key --seal-interval 5s --seal-existing \
+		--import artifacts/sample-audit.jsonl --import artifacts/sample-incident.jsonl.gz $(ARGS)
 
 test: ## Unit and integration tests, on the real embedded ClickHouse
 	go test ./...

@@ -128,3 +128,44 @@ spec:
           annotations:
             summary: "{{ $labels.instance }} cannot send findings to Alertmanager."
             description: They are sent when it works again. The server's log gives the cause.
+
+        - alert: KubeAuditsSealLate
+          expr: >-
+            time() - kube_audits_archive_sealed_timestamp_seconds > 3 * kube_audits_archive_seal_interval_seconds
+            and kube_audits_archive_seal_interval_seconds > 0
+          for: 2m
+          labels: {severity: critical}
+          annotations:
+            summary: "{{ $labels.instance }} has seen no new seal for three intervals."
+            description: New records are not protected, and retention waits for them. kubectl audits doctor gives the cause.
+
+        - alert: KubeAuditsTrailChanged
+          expr: kube_audits_archive_check_failed == 1
+          labels: {severity: critical}
+          annotations:
+            summary: The records or the archive are not as they were sealed.
+            description: kube-audits verify --kubeconfig names what was changed.
+
+        - alert: KubeAuditsTrailUnchecked
+          expr: >-
+            time() - kube_audits_archive_checked_timestamp_seconds > 60 * kube_audits_archive_seal_interval_seconds
+            and kube_audits_archive_seal_interval_seconds > 0
+          for: 1h
+          labels: {severity: warning}
+          annotations:
+            summary: "{{ $labels.instance }} is behind with checking the records against the archive."
+            description: Its checks fail to run, or more arrives than they cover. Run kube-audits verify --kubeconfig.
+
+        - alert: KubeAuditsSinkBehind
+          expr: time() - kube_audits_forward_sent_timestamp_seconds > 600
+          labels: {severity: warning}
+          annotations:
+            summary: The sink {{ $labels.sink }} is more than 10 minutes behind.
+            description: It catches up when it works again. kubectl audits doctor gives the cause.
+
+        - alert: KubeAuditsSinkRefusedRecords
+          expr: increase(kube_audits_forward_records_total{result="refused"}[15m]) > 0
+          labels: {severity: warning}
+          annotations:
+            summary: The sink {{ $labels.sink }} has refused records for good.
+            description: They are not sent again. The server's log gives the reason.

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 	"k8s.io/klog/v2"
 
+	"kubeaudits.io/kube-audits/pkg/archive"
 	"kubeaudits.io/kube-audits/pkg/engine"
 	"kubeaudits.io/kube-audits/pkg/importer"
 	"kubeaudits.io/kube-audits/pkg/version"
@@ -42,5 +43,6 @@ func newRootCommand() *cobra.Command {
 			fmt.Fprintf(command.OutOrStdout(), "kube-audits %s (embedded ClickHouse: chDB %s)\n", version.String(), engine.Version)
 		},
 	})
+	root.AddCommand(archive.Commands()...)
 	return root
 }

@@ -67,6 +67,32 @@ retention:
   routine: "" # --routine-retention, such as 14d
   size: ""    # --retention-size, such as 40Gi
 
+# A sealed copy of every record.
+archive:
+  # s3://bucket/prefix, or with existingClaim file:///archive/NAME. Empty is off.
+  url: ""
+  # Your Secret with the key "seal.key", from "kube-audits keygen".
+  keySecret: ""
+  # Your Secret with the keys AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, unless the pod has an identity.
+  credentialsSecret: ""
+  # Your PersistentVolumeClaim, which is mounted at /archive.
+  existingClaim: ""
+  interval: ""         # --seal-interval, by default 1m
+  existing: false      # --seal-existing
+  retention: ""        # --archive-retention, such as 730d
+  routineRetention: "" # --archive-routine-retention, such as 90d
+
+serviceAccount:
+  # For a pod's identity, such as eks.amazonaws.com/role-arn.
+  annotations: {}
+
+forward:
+  # Those who also get the masked records. A change restarts the pod.
+  #   - {name: siem, otlp: "https://collector:4318", tokenFile: siem.token}
+  sinks: []
+  # Your Secret with the files that they name.
+  existingSecret: ""
+
 # The content of --rules-file: rules, exceptions and disabled.
 findings: {}
 

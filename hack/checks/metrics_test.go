@@ -31,7 +31,9 @@ func read(t *testing.T, path string) []byte {
 func scrape(t *testing.T) map[string]string {
 	rules := filepath.Join(t.TempDir(), "rules.yaml")
 	servertest.Must(t, os.WriteFile(rules, []byte("disabled: [pod-exec]"), 0o600))
-	server := servertest.Start(t, "--query-memory=1Mi", "--rules-file", rules)
+	sinks := filepath.Join(t.TempDir(), "sinks.yaml")
+	servertest.Must(t, os.WriteFile(sinks, []byte(`sinks: [{name: idle, otlp: "http://127.0.0.1:1", filter: "false"}]`), 0o600))
+	server := servertest.Start(t, "--forward-file", sinks, "--query-memory=1Mi", "--rules-file", rules)
 	server.Post(t, "global", append(servertest.SampleLog(t), `{"kind":"Event","auditID":"timeless"}`...))
 	// Reading this event takes more memory than a query may have.
 	server.Ingest(t, "global", []byte(`{"kind":"Event","auditID":"large","stage":"ResponseComplete","verb":"create",`+

@@ -68,6 +68,9 @@ tls: {existingSecret: my-tls, existingAuthority: PEM}
 service: {type: LoadBalancer, annotations: {a: b}}
 ingress: {host: audits.example.com, className: nginx, tlsSecret: public}
 retention: {routine: 14d, size: 40Gi}
+archive: {url: "s3://audit/prod?region=eu-west-1", keySecret: seal, credentialsSecret: aws, existingClaim: archive, interval: 30s, existing: true, retention: 730d, routineRetention: 90d}
+serviceAccount: {annotations: {a: b}}
+forward: {sinks: [{name: siem, otlp: "https://collector:4318", tokenFile: token}], existingSecret: sinks}
 findings: {disabled: [nodeport-service]}
 alertmanager: {urls: ["http://alertmanager:9093"], existingSecret: my-alertmanager}
 views: [{namespace: shop, select: ["cluster=prod"]}]
@@ -81,6 +84,8 @@ extraArgs: [--query-timeout=1m]`)
 	all := toJSON(t, objects)
 	wantTexts(t, all, "--cluster-name=host.example", "--ingest-pubsub-account=push@example.com=a,b", "--routine-retention=14d", "--retention-size=40Gi",
 		"--alertmanager-url=http://alertmanager:9093", "my-alertmanager", "--query-timeout=1m", "my-senders", "my-tls", `"caBundle":"UEVN"`, "nodeport-service", "8Gi",
+		"--archive=s3://audit/prod?region=eu-west-1", "--seal-interval=30s", "--seal-existing", "--archive-retention=730d", "--archive-routine-retention=90d",
+		`"secretRef":{"name":"aws"}`, `"claimName":"archive"`, "--forward-file=", "https://collector:4318", `"secret":{"name":"sinks"}`,
 		"/host/var/log/kubernetes/audit.log", "/opt/state", "99Mi", "host.example-apiserver.token", "system-cluster-critical")
 	for _, unwanted := range []string{`"kind":"Secret"`, `"kind":"PriorityClass"`, "--ingest-client-ca-file", "aggregate-to-admin"} {
 		if strings.Contains(all, unwanted) {

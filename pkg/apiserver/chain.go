@@ -13,6 +13,8 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
+	"kubeaudits.io/kube-audits/pkg/internal/followers/archive/sealer"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/pagedapi"
 	"kubeaudits.io/kube-audits/pkg/registry"
 )
@@ -21,6 +23,7 @@ import (
 // through the host's authentication and authorization. So senders cannot read, nor readers send.
 func (s *Server) handlerChain(backend registry.Backend, policy views.Policy, receiver http.Handler) func(http.Handler, *genericapiserver.Config) http.Handler {
 	return func(api http.Handler, config *genericapiserver.Config) http.Handler {
+		api = sealer.Server{Store: (*storage.Storage)(backend.Store), Sealer: s.copies.sealer}.WithDigests(api)
 		authorized := withParameters(policy.WithGrants(s.gaps.WithCallers(pagedapi.WithPages(registry.WithExports(api, backend), backend.Store, backend.HostCluster))))
 		readers := s.host.withRefusalUntilConnected(pagedapi.WithOwnRoute(genericapiserver.DefaultBuildHandlerChain(authorized, config)))
 		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {

@@ -42,6 +42,7 @@ type Options struct {
 	masking   maskingOptions
 	answers   answerOptions
 	views     viewOptions
+	copies    copyOptions
 
 	serving *genericoptions.SecureServingOptionsWithLoopback
 	// These are for the host cluster, which a standalone server does not have.
@@ -58,6 +59,7 @@ func NewOptions() *Options {
 		timeout:        store.DefaultQueryTimeout,
 		queryMemory:    resource.QuantityValue{Quantity: *resource.NewQuantity(store.DefaultQueryMemory, resource.BinarySI)},
 		receiving:      newReceivingOptions(),
+		copies:         copyOptions{interval: time.Minute},
 		masking:        maskingOptions{redact: true},
 		serving:        genericoptions.NewSecureServingOptions().WithLoopback(),
 		authentication: genericoptions.NewDelegatingAuthenticationOptions(),
@@ -98,6 +100,7 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 
 	o.receiving.addFlags(sets.FlagSet("ingest"))
 	o.masking.addFlags(sets.FlagSet("ingest"))
+	o.copies.addFlags(sets.FlagSet("archive and forwarding"))
 	o.answers.addFlags(&sets)
 	o.views.addFlags(sets.FlagSet("access"), o.standalone)
 	if o.standalone {
@@ -134,7 +137,7 @@ func (o *Options) complete() (err error) {
 func (o *Options) validate() error {
 	errs := append(o.serving.Validate(), o.authentication.Validate()...)
 	errs = append(errs, o.authorization.Validate()...)
-	errs = append(errs, o.receiving.validate(), o.masking.validate(), o.answers.validate())
+	errs = append(errs, o.receiving.validate(), o.masking.validate(), o.copies.validate(), o.answers.validate())
 	if err := record.ValidateCluster(o.clusterName); err != nil {
 		errs = append(errs, fmt.Errorf("--cluster-name: %w", err))
 	}

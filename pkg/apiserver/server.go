@@ -30,6 +30,7 @@ import (
 type Server struct {
 	options *Options
 	generic *genericapiserver.GenericAPIServer
+	copies  copies
 	cleanup closers
 	// host is nil for a standalone server.
 	host *host
@@ -83,6 +84,9 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 	o.reserve().MakeRoom(startRoom)
+	if err := s.openCopies(ctx); err != nil {
+		return err
+	}
 	scheme := newScheme()
 	config := newConfig(o, scheme)
 	if err := s.listen(config); err != nil {
@@ -96,7 +100,7 @@ func (s *Server) build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	records, destination, err := maskedStore(decoder, o.storeConfig(), func(config store.Config) (*store.Store, error) {
+	records, destination, err := maskedStore(decoder, s.copies.holding(o.storeConfig()), func(config store.Config) (*store.Store, error) {
 		return openStore(ctx, o, config, &s.cleanup)
 	})
 	if err != nil {
@@ -110,6 +114,9 @@ func (s *Server) build(ctx context.Context) error {
 	backend.Checks = s.newChecks()
 	s.startGaps((*storage.Storage)(records))
 	if err := s.startAlerts(backend, receiving.Spool); err != nil {
+		return err
+	}
+	if err := s.startCopies(ctx, records, backend.Checks); err != nil {
 		return err
 	}
 	receiver := s.startReceiver(receiving, destination)

@@ -24,6 +24,8 @@ type route struct {
 	// keepsRefused is set if the sender keeps what gets a 403, and sends it again. An event of a cluster that it may
 	// not write then fails its request, and so is not lost while the operator mends the sender's rights.
 	keepsRefused bool
+	// archived is set if the body has records from an archive, and no events.
+	archived bool
 }
 
 var (
@@ -33,6 +35,7 @@ var (
 	routes = map[string]*route{
 		"v1/logs":  {authenticate: (*Senders).authenticate, limit: receipt.MaxRequestBytes, read: readOTLP, answer: answerOTLP},
 		"firehose": {authenticate: (*Senders).authenticateFirehose, limit: firehoseLimit, read: readJSON, answer: answerFirehose, keepsRefused: true},
+		"restore":  {authenticate: (*Senders).authenticate, limit: receipt.MaxRequestBytes, read: readArchived, answer: answerWithReceipt, archived: true},
 		// Pub/Sub takes both 200 and 202 for an acknowledgement.
 		"pubsub": {authenticate: (*Senders).authenticatePubSub, limit: receipt.MaxRequestBytes, read: readJSON, answer: answerWithReceipt, keepsRefused: true},
 	}

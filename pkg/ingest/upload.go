@@ -115,8 +115,11 @@ func (u *upload) take(ctx context.Context, event *formats.Event, oldest int64) e
 	} else if warning := u.merger.Note(event.Cluster, cluster); warning != "" {
 		u.receipt.Warning = warning + ": post to " + receipt.PathPrefix + receipt.NamedCluster + " to keep them apart"
 	}
-	r := new(record.Record)
-	if err := u.receiver.config.Decoder.Decode(cluster, event.Data, r); err != nil {
+	r, decode := new(record.Record), u.receiver.config.Decoder.Decode
+	if u.route.archived {
+		decode = u.decodeArchived
+	}
+	if err := decode(cluster, event.Data, r); err != nil {
 		return u.reject(cluster, event.Line, reasonInvalid, err)
 	}
 	if r.Time < oldest {

@@ -17,6 +17,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/hints"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
@@ -59,7 +60,7 @@ func WithPages(next http.Handler, records *store.Store, hostCluster string) http
 		for _, text := range append(q.Warnings, source.Dropped(q)) {
 			warning.AddWarning(r.Context(), "", text)
 		}
-		servePage(r.Context(), w, source, q)
+		servePage(r.Context(), w, source, q, hints.Tenant{Namespace: info.Namespace, HostCluster: hostCluster})
 	})
 }
 

@@ -9,9 +9,11 @@ import (
 	"net/http"
 
 	"golang.org/x/sync/errgroup"
+	"k8s.io/apiserver/pkg/warning"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/hints"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
@@ -29,13 +31,16 @@ type page struct {
 	unread []read.Entry
 }
 
-func servePage(ctx context.Context, w http.ResponseWriter, source *read.Reader, q *query.Query) {
+func servePage(ctx context.Context, w http.ResponseWriter, source *read.Reader, q *query.Query, tenant hints.Tenant) {
 	p := &page{source: source}
 	if err := p.open(ctx, q); err != nil {
 		apierror.Write(w, err)
 		return
 	}
 	gaps.Warn(ctx, q, p.total == 0)
+	if p.total == 0 {
+		warning.AddWarning(ctx, "", hints.WhyEmpty(ctx, source, q, tenant))
+	}
 	apierror.StartJSON(w, http.StatusOK)
 	if err := p.write(ctx, bufio.NewWriterSize(w, 64<<10), q.Size); err != nil {
 		// The 200 is sent. Only a broken connection keeps a part of the page from passing for all of it.

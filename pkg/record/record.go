@@ -57,8 +57,9 @@ type Record struct {
 	// Additional is an object of the top-level fields that have no place above.
 	Additional JSON `json:"additional,omitempty"`
 
-	// Repair is set on the way to the store, which does not keep it.
-	Repair Repair `json:"repair,omitzero"`
+	// Repair and Restored are set on the way to the store, which does not keep them. A restored record keeps its key.
+	Repair   Repair `json:"repair,omitzero"`
+	Restored bool   `json:"restored,omitempty"`
 
 	// Arrival is the record's place in the order of arrival. The store sets it on what it returns.
 	Arrival int64 `json:"-"`

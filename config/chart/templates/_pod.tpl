@@ -2,6 +2,8 @@
 {{- define "kube-audits.pod" -}}
 {{- $external := .Values.clickhouse.existingSecret -}}
 {{- $hasFiles := or .Values.findings .Values.views -}}
+{{- $archive := .Values.archive | default dict -}}
+{{- $forward := .Values.forward | default dict -}}
 serviceAccountName: kube-audits
 priorityClassName: {{ include "kube-audits.priorityClass" . }}
 terminationGracePeriodSeconds: 75
@@ -50,6 +52,10 @@ containers:
           secretKeyRef: {name: {{ quote . }}, key: url}
       {{- end }}
     {{- end }}
+    {{- with $archive.credentialsSecret }}
+    envFrom:
+      - secretRef: {name: {{ quote . }}}
+    {{- end }}
     ports:
       - name: https
         containerPort: 8443
@@ -88,6 +94,15 @@ containers:
       {{- if $hasFiles }}
       - {name: files, mountPath: /etc/kube-audits/files, readOnly: true}
       {{- end }}
+      {{- if $archive.url }}
+      - {name: seal, mountPath: /etc/kube-audits/seal, readOnly: true}
+      {{- end }}
+      {{- if $archive.existingClaim }}
+      - {name: archive, mountPath: /archive}
+      {{- end }}
+      {{- if $forward.sinks }}
+      - {name: sinks, mountPath: /etc/kube-audits/sinks, readOnly: true}
+      {{- end }}
 volumes:
   {{- if $external }}
   - {name: clickhouse, secret: {secretName: {{ quote $external }}}}
@@ -98,6 +113,21 @@ volumes:
   - {name: senders, secret: {secretName: {{ include "kube-audits.sendersSecret" . | quote }}}}
   {{- if $hasFiles }}
   - {name: files, configMap: {name: kube-audits}}
+  {{- end }}
+  {{- if $archive.url }}
+  - {name: seal, secret: {secretName: {{ required "archive.url needs archive.keySecret" $archive.keySecret | quote }}}}
+  {{- end }}
+  {{- with $archive.existingClaim }}
+  - {name: archive, persistentVolumeClaim: {claimName: {{ quote . }}}}
+  {{- end }}
+  {{- if $forward.sinks }}
+  - name: sinks
+    projected:
+      sources:
+        - configMap: {name: kube-audits-sinks}
+        {{- with $forward.existingSecret }}
+        - secret: {name: {{ quote . }}}
+        {{- end }}
   {{- end }}
 {{- end }}
 
@@ -134,6 +164,25 @@ volumes:
 {{- if or .Values.findings .Values.views }}
 - --rules-file=/etc/kube-audits/files/rules.yaml
 - --views-file=/etc/kube-audits/files/views.yaml
+{{- end }}
+{{- if (.Values.archive).url }}
+- {{ print "--archive=" .Values.archive.url | quote }}
+- --seal-key-file=/etc/kube-audits/seal/seal.key
+{{- with .Values.archive.interval }}
+- --seal-interval={{ . }}
+{{- end }}
+{{- if .Values.archive.existing }}
+- --seal-existing
+{{- end }}
+{{- with .Values.archive.retention }}
+- --archive-retention={{ . }}
+{{- end }}
+{{- with .Values.archive.routineRetention }}
+- --archive-routine-retention={{ . }}
+{{- end }}
+{{- end }}
+{{- if (.Values.forward).sinks }}
+- --forward-file=/etc/kube-audits/sinks/sinks.yaml
 {{- end }}
 {{- range .Values.alertmanager.urls }}
 - {{ print "--alertmanager-url=" . | quote }}

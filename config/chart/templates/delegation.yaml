@@ -4,6 +4,9 @@ metadata:
   name: kube-audits
   labels: { {{- include "kube-audits.label" . -}} }
   namespace: {{ quote .Release.Namespace }}
+  {{- with (.Values.serviceAccount).annotations }}
+  annotations: {{ toJson . }}
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

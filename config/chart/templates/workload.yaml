@@ -27,6 +27,9 @@ spec:
   template:
     metadata:
       labels: { {{- $label -}} }
+      {{- with (.Values.forward).sinks }}
+      annotations: {checksum/sinks: {{ toJson . | sha256sum | quote }}}
+      {{- end }}
     spec:
       {{- include "kube-audits.pod" . | nindent 6 }}
 ---

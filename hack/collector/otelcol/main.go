@@ -1,5 +1,5 @@
 // Command otelcol is the OpenTelemetry Collector with the components that artifacts/collector-audit-log.yaml
-// uses, built for the end-to-end tests.
+// uses, and the OTLP receiver that a sink talks to. It is built for the end-to-end tests.
 package main
 
 import (
@@ -14,6 +14,7 @@ import (
 	"go.opentelemetry.io/collector/confmap/provider/fileprovider"
 	"go.opentelemetry.io/collector/exporter/otlphttpexporter"
 	"go.opentelemetry.io/collector/otelcol"
+	"go.opentelemetry.io/collector/receiver/otlpreceiver"
 	"go.opentelemetry.io/collector/service/telemetry/otelconftelemetry"
 )
 
@@ -33,7 +34,7 @@ func main() {
 
 func factories() (f otelcol.Factories, _ error) {
 	var errs [3]error
-	f.Receivers, errs[0] = otelcol.MakeFactoryMap(filelogreceiver.NewFactory())
+	f.Receivers, errs[0] = otelcol.MakeFactoryMap(filelogreceiver.NewFactory(), otlpreceiver.NewFactory())
 	f.Exporters, errs[1] = otelcol.MakeFactoryMap(otlphttpexporter.NewFactory())
 	f.Extensions, errs[2] = otelcol.MakeFactoryMap(filestorage.NewFactory())
 	f.Telemetry = otelconftelemetry.NewFactory()

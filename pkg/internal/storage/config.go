@@ -54,6 +54,8 @@ type Config struct {
 	// RoutineRetention is a shorter life for routine records, and RetentionSize the most bytes to keep; 0 is no limit.
 	RoutineRetention time.Duration
 	RetentionSize    int64
+	// Archived, unless it is nil, returns a version. Retention keeps the days that have a later arrival.
+	Archived func() int64
 	// QueryTimeout and QueryMemory, in bytes, limit one query.
 	QueryTimeout time.Duration
 	QueryMemory  int64

@@ -56,7 +56,7 @@ func Open(ctx context.Context, config Config) (*Storage, error) {
 	}
 	reserve := disk.Reserve(config.ReserveFile)
 	s := &Storage{nodes: set, feed: feed.New(), retention: write.Retention{
-		Nodes: set, Age: config.Retention, RoutineAge: config.RoutineRetention, Bytes: config.RetentionSize, Reserve: reserve,
+		Nodes: set, Age: config.Retention, RoutineAge: config.RoutineRetention, Bytes: config.RetentionSize, Reserve: reserve, Archived: config.Archived,
 	}}
 	shared := &sharedWriter{write.Inserter{Nodes: set}}
 	reading := read.Config{Nodes: set, Writer: shared, OldestKept: s.retention.OldestKept}
@@ -131,4 +131,9 @@ func (s *Storage) Insert(ctx context.Context, records []*record.Record) error {
 // OldestKept returns the time, in Unix microseconds, before which records are past the retention.
 func (s *Storage) OldestKept() int64 {
 	return s.retention.OldestKept()
+}
+
+// MayLack is explained at write.Retention.MayLack.
+func (s *Storage) MayLack() (all, routine int64) {
+	return s.retention.MayLack()
 }

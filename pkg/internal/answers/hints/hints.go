@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/spelling"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -22,8 +22,8 @@ const (
 
 // Reader reads within the caller's scope.
 type Reader interface {
-	Find(ctx context.Context, q *query.Query, slice store.Slice) ([]store.Entry, error)
-	Groups(ctx context.Context, q *query.Query, limit int) ([]store.Group, error)
+	Find(ctx context.Context, q *query.Query, slice read.Slice) ([]read.Entry, error)
+	Groups(ctx context.Context, q *query.Query, limit int) ([]read.Group, error)
 }
 
 // nouns names the fields whose values people type by heart.
@@ -114,8 +114,8 @@ func (s *search) newest(q *query.Query) (time.Time, bool) {
 	if s.err != nil {
 		return time.Time{}, false
 	}
-	var found []store.Entry
-	if found, s.err = s.reader.Find(s.ctx, q, store.Slice{Limit: 1}); len(found) == 0 {
+	var found []read.Entry
+	if found, s.err = s.reader.Find(s.ctx, q, read.Slice{Limit: 1}); len(found) == 0 {
 		return time.Time{}, false
 	}
 	return time.UnixMicro(found[0].Key.Time).UTC(), true
@@ -128,7 +128,7 @@ func (s *search) values(field *query.Field, within ...query.Equal) (values []str
 	}
 	q := where(within...)
 	q.By = []*query.Field{field}
-	var groups []store.Group
+	var groups []read.Group
 	groups, s.err = s.reader.Groups(s.ctx, q, query.MaxGroups)
 	for _, group := range groups {
 		values = append(values, group.Values[0])

@@ -40,11 +40,43 @@ type Retention struct {
 	Age, RoutineAge time.Duration
 	Bytes           int64
 	Reserve         disk.Reserve
+	// Archived, unless it is nil, returns a version. A day that has a later arrival is kept, and so are those after it.
+	Archived func() int64
 }
 
 // OldestKept returns the time, in Unix microseconds, before which records are past the retention.
 func (r Retention) OldestKept() int64 {
 	return ago(r.Age)
+}
+
+// MayLack returns the times before which retention explains a missing record, and a missing routine one. Whoever can
+// delete records can also write the marks of a drop, so those count only where the limits cannot tell.
+func (r Retention) MayLack() (all, routine int64) {
+	all, routine = ago(r.Age), ago(r.RoutineAge)
+	if h, today := r.Nodes.Health(), time.Now().UnixMicro()/schema.Day*schema.Day; r.Bytes > 0 {
+		all, routine = max(all, min(h.Mark(nodes.MarkDropped), today)), max(routine, min(h.Mark(nodes.MarkDroppedRoutine), today))
+	}
+	return all, max(all, routine)
+}
+
+// held moves a cutoff back to the first record that is not archived.
+func (r Retention) held(ctx context.Context, h *nodes.Health, c cutoff) (cutoff, error) {
+	if r.Archived == nil || c.before == 0 {
+		return c, nil
+	}
+	table := "records"
+	where := fmt.Sprintf("time_us < %d AND minus_arrival < %d", c.before/schema.Day*schema.Day, -r.Archived())
+	if !h.Moved {
+		table = "moving_rows"
+	} else if c.routineOnly {
+		where += " AND routine = 1"
+	}
+	var first int64
+	err := h.Nodes[0].Query(ctx, "SELECT min(time_us) FROM "+r.Nodes.Layout.Whole(table)+" WHERE "+where, conn.Into(&first))
+	if first > 0 {
+		c.before = first
+	}
+	return c, err
 }
 
 func ago(age time.Duration) int64 {
@@ -142,8 +174,9 @@ func (r Retention) oversize(ctx context.Context, h *nodes.Health) ([]cutoff, err
 
 // dropBefore notes how far it goes before it drops anything, so that no answer lacks both the records and the warning.
 func (r Retention) dropBefore(ctx context.Context, h *nodes.Health, c cutoff) error {
-	if c.before == 0 {
-		return nil
+	c, err := r.held(ctx, h, c)
+	if err != nil || c.before == 0 {
+		return err
 	}
 	where, kind, tables := fmt.Sprint("time_us < ", c.before/schema.Day*schema.Day), nodes.MarkDropped, []string{"records", "events"}
 	if c.routineOnly {

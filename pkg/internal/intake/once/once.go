@@ -86,6 +86,9 @@ func (s Store) renewed(records []*record.Record, inherited int64) []*record.Reco
 	}
 	copies := make([]*record.Record, len(records))
 	for i, r := range records {
+		if copies[i] = r; r.Restored {
+			continue
+		}
 		renewed := *r
 		if s.Decoder.Revise(&renewed); r.Time > inherited {
 			renewed.Key = r.UsualKey()
@@ -101,7 +104,7 @@ func split(records []*record.Record, inherited int64) (plain, doubtful []*record
 	plain = make([]*record.Record, 0, len(records))
 	for i, r := range records {
 		repeated := i > 0 && records[i-1].Key == r.Key || i+1 < len(records) && records[i+1].Key == r.Key
-		if repeated || r.Time <= inherited || r.HasCoarseTimes() || strings.HasSuffix(r.Object.Resource, "tokens") {
+		if !r.Restored && (repeated || r.Time <= inherited || r.HasCoarseTimes() || strings.HasSuffix(r.Object.Resource, "tokens")) {
 			doubtful = append(doubtful, r)
 		} else {
 			plain = append(plain, r)
