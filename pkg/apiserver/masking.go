@@ -8,6 +8,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/ingest"
 	"kubeaudits.io/kube-audits/pkg/internal/intake/once"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/store"
 )
@@ -51,5 +52,5 @@ func maskedStore(decoder *record.Decoder, config store.Config, open func(store.C
 		identity, known := records.Identity()
 		return identity.Secret, known
 	})
-	return records, once.Store{Store: records, Decoder: decoder}, nil
+	return records, once.Store{Storage: (*storage.Storage)(records), Decoder: decoder}, nil
 }

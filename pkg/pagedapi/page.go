@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"net/http"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 	"k8s.io/apiserver/pkg/warning"
@@ -54,28 +55,41 @@ func (p *page) open(ctx context.Context, q *query.Query) (err error) {
 	if q.Max > 0 {
 		most = q.Max
 	}
-	offset := min(q.Page-1, most/q.Size+1) * q.Size
-	if limit := min(q.Size, most-offset); limit > 0 {
-		if p.unread, err = p.source.Find(ctx, q, read.Slice{Offset: offset, Limit: limit}); err != nil {
-			return err
-		}
-	}
-	found := len(p.unread)
-	if found > 0 {
-		p.total = int64(offset + found)
-	}
-
 	group, ctx := errgroup.WithContext(ctx)
-	// A last page tells the total by itself.
-	if found == q.Size || (found == 0 && offset > 0) {
-		group.Go(func() error {
-			count, err := p.source.Count(ctx, q)
-			p.total = min(max(p.total, count), int64(most))
+	var (
+		counted int64
+		isLast  bool
+	)
+	count := sync.OnceFunc(func() {
+		group.Go(func() (err error) {
+			counted, err = p.source.Count(ctx, q)
 			return err
 		})
+	})
+	if read.CountsQuickly(q) {
+		count()
 	}
-	group.Go(func() error { return p.readChunk(ctx) })
-	return group.Wait()
+	group.Go(func() (err error) {
+		offset := min(q.Page-1, most/q.Size+1) * q.Size
+		if limit := min(q.Size, most-offset); limit > 0 {
+			if p.unread, err = p.source.Find(ctx, q, read.Slice{Offset: offset, Limit: limit}); err != nil {
+				return err
+			}
+		}
+		found := len(p.unread)
+		if found > 0 {
+			p.total = int64(offset + found)
+		}
+		// A last page tells the total by itself.
+		if isLast = found < q.Size && (found > 0 || offset == 0); !isLast {
+			count()
+		}
+		return p.readChunk(ctx)
+	})
+	if err = group.Wait(); !isLast {
+		p.total = min(max(p.total, counted), int64(most))
+	}
+	return err
 }
 
 func (p *page) readChunk(ctx context.Context) (err error) {

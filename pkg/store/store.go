@@ -10,6 +10,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/nodes"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/schema"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -82,12 +83,12 @@ func (s *Store) Close() error {
 //
 // The fault is never the records', so every error but the cancelling of the context is an ErrUnavailable.
 func (s *Store) Insert(ctx context.Context, records []*record.Record) error {
-	return s.inner().Insert(ctx, records)
+	return s.inner().Insert(ctx, sqltext.Map(records, func(r *record.Record) *record.Record { return new(*r) }))
 }
 
 // Available reports whether ClickHouse could be read when it was last asked.
 func (s *Store) Available() bool {
-	return s.inner().Nodes().Available()
+	return s.inner().Available()
 }
 
 // Identity reports false until ClickHouse has answered once, in this run or in one with the same MemoryFile.

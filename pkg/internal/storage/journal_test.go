@@ -193,3 +193,29 @@ func TestAnIdleServerMergesWhatItHasInserted(t *testing.T) {
 	}
 	enginetest.Eventually(t, "the day is one part", func() bool { return node.Count(t, "SELECT uniqExact(_part) FROM kube_audits.records") == 1 })
 }
+
+func TestCountsFromThePrimaryKeyAreExact(t *testing.T) {
+	t.Parallel()
+	s := openStore(t, Config{DSN: enginetest.Start(t, engine.Options{}).DSN(), JournalDir: t.TempDir()})
+	random := rand.New(rand.NewPCG(3, 4))
+	// Times fall on the edges of buckets, and beside them.
+	anyTime := func() int64 {
+		return 20_000*schema.Day + random.Int64N(120)*time.Hour.Microseconds() + random.Int64N(3) - 1
+	}
+	var records []*record.Record
+	for i := range 6000 {
+		records = append(records, request(time.UnixMicro(anyTime()), i, []string{"dana get /pods 200", "system:x get /pods 200", "system:x create /pods 200"}[i%3]))
+	}
+	mustDo(t, s.Insert(t.Context(), records))
+	enginetest.Eventually(t, "the table is known to have no copies", s.writer.NoCopies)
+	for round := range 30 {
+		q := &query.Query{Since: anyTime() * int64(min(1, round%5)), Until: anyTime() + schema.Day}
+		if round%7 == 0 {
+			q.Until = query.Forever
+		}
+		want := len(slices.DeleteFunc(slices.Clone(records), func(r *record.Record) bool { return r.Time < q.Since || r.Time >= q.Until }))
+		if got, err := s.Own("test").Count(t.Context(), q); int(got) != want || err != nil {
+			t.Errorf("from %d to %d there are %d records, not %d: %v", q.Since, q.Until, want, got, err)
+		}
+	}
+}

@@ -123,7 +123,12 @@ func (s *Storage) Nodes() *nodes.Set {
 	return s.nodes
 }
 
-// Insert is explained at store.Store.Insert.
+// Available reports whether ClickHouse could be read when it was last asked.
+func (s *Storage) Available() bool {
+	return s.nodes.Available()
+}
+
+// Insert is store.Store.Insert, but may set the records' Arrival and keep them. They must not change afterwards.
 func (s *Storage) Insert(ctx context.Context, records []*record.Record) error {
 	return s.writer.Insert(ctx, records)
 }

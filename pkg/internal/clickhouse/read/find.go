@@ -149,6 +149,16 @@ func (r *Reader) searchWindow(ctx context.Context, queue *fair.Queue, q *query.Q
 // Count returns how many records match.
 func (r *Reader) Count(ctx context.Context, q *query.Query) (int64, error) {
 	var count uint64
-	err := r.read(ctx, r.statement("count", r.nodes.Queues.Scan, "SELECT count()"+r.table().Records(q)), matching(q), conn.Into(&count))
+	err := r.read(ctx, r.statement("count", r.nodes.Queues.Scan, r.table().Count(q)), matching(q), conn.Into(&count))
 	return int64(count), err
+}
+
+// CountsQuickly reports whether counting costs about as little as finding a page, and is likely to be needed beside one.
+func CountsQuickly(q *query.Query) bool {
+	indexed := func(c query.Condition) bool {
+		from, isNetwork := c.(query.FromNetwork)
+		return sqlgen.OnlyNotable(c) || isNetwork && from.Prefix.IsSingleIP()
+	}
+	isFilter := func(c query.Condition) bool { _, is := c.(*query.Term); return is }
+	return len(q.Where) == 0 || slices.ContainsFunc(q.Where, indexed) && !slices.ContainsFunc(q.Where, isFilter)
 }

@@ -42,6 +42,23 @@ func (t Table) Records(q *query.Query) string {
 	return " FROM " + t.Layout.Whole("records") + " FINAL" + clause(" PREWHERE ", Terms(t.confine(q)))
 }
 
+// Count returns the statement that counts the records of a query. If only the time matters, the primary key gives
+// the number in the buckets that lie wholly inside the range, and only those at its ends are read.
+func (t Table) Count(q *query.Query) string {
+	if !t.Moved || !t.NoCopies || len(t.confine(q).Where) > 0 || q.Until-q.Since < schema.Day {
+		return "SELECT count()" + t.Records(q)
+	}
+	inside := sqltext.Or(sqltext.Map(tiers, func(tier tier) string {
+		return fmt.Sprintf("slot > %d AND slot < %d", tier.bucket(max(q.Since, 0)), tier.bucket(q.Until))
+	})...)
+	var ends []int64
+	for _, tier := range tiers {
+		ends = append(ends, tier.bucket(max(q.Since, 0)), tier.bucket(q.Until))
+	}
+	return fmt.Sprintf("SELECT sum(n) FROM (SELECT count() AS n%s UNION ALL SELECT count()%s)",
+		t.Rows(query.All(), []string{inside}), t.Rows(q, []string{sqltext.In("slot", ends)}))
+}
+
 func (t Table) confine(q *query.Query) *query.Query {
 	return &query.Query{Since: q.Since, Until: q.Until, Where: slices.Concat(t.Scope, q.Where)}
 }

@@ -88,7 +88,7 @@ func stampFrom(first int64, records []*record.Record) {
 	}
 }
 
-// Insert stores the records that are new. When it returns nil they are on disk, and every later read has them.
+// Insert stores the records that are new, and keeps them. When it returns nil they are on disk, and every later read has them.
 func (w *Writer) Insert(ctx context.Context, records []*record.Record) error {
 	select {
 	case w.writing <- struct{}{}:
@@ -138,7 +138,7 @@ func (w *Writer) diskIsFull(ctx context.Context) bool {
 	}), conn.ErrDiskFull)
 }
 
-// firstArrivals returns sorted copies of the records that are neither stored nor in the journal.
+// firstArrivals returns, sorted, those of the records that are neither stored nor in the journal.
 func (w *Writer) firstArrivals(ctx context.Context, records []*record.Record) ([]*record.Record, error) {
 	if w.seen == nil {
 		// The journal first: a flush may be moving its records into the table.
@@ -155,14 +155,13 @@ func (w *Writer) firstArrivals(ctx context.Context, records []*record.Record) ([
 	byKey := func(a, b *record.Record) int { return a.Compare(b.Key) }
 	slices.SortStableFunc(records, byKey)
 	var fresh, doubtful []*record.Record
-	copies := make([]record.Record, len(records))
 	for i, r := range records {
-		switch copies[i] = *r; {
+		switch {
 		case i > 0 && records[i-1].Key == r.Key:
 		case !w.seen.mayHave(r):
-			fresh = append(fresh, &copies[i])
+			fresh = append(fresh, r)
 		case !w.pending.has(r.Key):
-			doubtful = append(doubtful, &copies[i])
+			doubtful = append(doubtful, r)
 		}
 	}
 	if len(doubtful) == 0 {

@@ -19,8 +19,10 @@ import (
 	"strings"
 	"time"
 
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/record"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -31,19 +33,19 @@ const (
 	fetchBytes = 16 << 20
 )
 
-var errLookup = fmt.Errorf("the events could not be compared with the stored ones: %w", store.ErrUnavailable)
+var errLookup = fmt.Errorf("the events could not be compared with the stored ones: %w", conn.ErrUnavailable)
 
 // Store is a store with a more careful Insert.
 type Store struct {
-	*store.Store
+	*storage.Storage
 	Decoder *record.Decoder
 }
 
-// Insert is store.Store.Insert. It changes no record, as its caller may be spooling them meanwhile.
+// Insert is that of the storage. It changes nothing of a record but its Arrival, as its caller may be spooling them meanwhile.
 func (s Store) Insert(ctx context.Context, records []*record.Record) error {
-	identity, known := s.Identity()
+	identity, known := s.Nodes().Identity()
 	if !known {
-		return store.ErrUnavailable
+		return conn.ErrUnavailable
 	}
 	records, err := s.withoutRereadings(ctx, records)
 	if err != nil {
@@ -57,7 +59,7 @@ func (s Store) Insert(ctx context.Context, records []*record.Record) error {
 	plain, doubtful := split(s.renewed(records, inherited), inherited)
 	for round := range maxRounds {
 		stored, err := s.relatives(ctx, doubtful, inherited)
-		if errors.Is(err, store.ErrUnavailable) {
+		if errors.Is(err, conn.ErrUnavailable) {
 			return err
 		} else if err != nil {
 			return errLookup // The query's own error would blame the sender.
@@ -67,14 +69,14 @@ func (s Store) Insert(ctx context.Context, records []*record.Record) error {
 			return nil
 		}
 		// With nothing to insert, this still waits until lists show the records that were found.
-		if err := s.Store.Insert(ctx, append(plain, missing...)); err != nil {
+		if err := s.Storage.Insert(ctx, append(plain, missing...)); err != nil {
 			return err
 		}
 		// Another writer may have given the same key to a twin just now. The first copy of a key is the
 		// one that counts, so the next round reads back whose that is.
 		plain, doubtful = nil, slices.DeleteFunc(missing, func(r *record.Record) bool { return !r.HasCoarseTimes() })
 	}
-	return store.ErrBusy
+	return conn.ErrBusy
 }
 
 // renewed applies today's rules to the records that an earlier release left in the spool. They keep their
@@ -121,15 +123,15 @@ func (s Store) relatives(ctx context.Context, records []*record.Record, inherite
 		times, families[r.UsualKey().Family()] = append(times, r.Time), true
 	}
 	slices.Sort(times)
-	entries, err := s.EntriesAt(ctx, slices.Compact(times))
+	entries, err := s.Own("ingest").EntriesAt(ctx, slices.Compact(times))
 	if err != nil {
 		return nil, err
 	}
-	entries = slices.DeleteFunc(entries, func(e store.Entry) bool { return e.Key.Time > inherited && !families[e.Key.Family()] })
+	entries = slices.DeleteFunc(entries, func(e read.Entry) bool { return e.Key.Time > inherited && !families[e.Key.Family()] })
 	var relatives []*record.Record
 	for len(entries) > 0 {
-		piece := store.Within(entries, fetchBytes)
-		fetched, err := s.Fetch(ctx, piece)
+		piece := read.Within(entries, fetchBytes)
+		fetched, err := s.Own("ingest").Fetch(ctx, piece)
 		if err != nil {
 			return nil, err
 		}

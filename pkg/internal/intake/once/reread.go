@@ -10,10 +10,11 @@ import (
 	"strings"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/intake/formats"
 	"kubeaudits.io/kube-audits/pkg/record"
 	"kubeaudits.io/kube-audits/pkg/redact"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 // withoutRereadings leaves out the repaired events that are already stored as they were read before, by a release that
@@ -30,7 +31,7 @@ func (s Store) withoutRereadings(ctx context.Context, records []*record.Record) 
 	}
 	slices.Sort(times)
 	stored, err := s.requestsAt(ctx, slices.Compact(times), records)
-	if errors.Is(err, store.ErrUnavailable) {
+	if errors.Is(err, conn.ErrUnavailable) {
 		return nil, err
 	} else if err != nil {
 		return nil, errLookup
@@ -77,11 +78,11 @@ func (s Store) requestsAt(ctx context.Context, times []int64, records []*record.
 		ids[r.AuditID] = true
 	}
 	stored := map[request][]*record.Record{}
-	entries, err := s.EntriesAt(ctx, times)
+	entries, err := s.Own("ingest").EntriesAt(ctx, times)
 	for len(entries) > 0 && err == nil {
-		piece := store.Within(entries, fetchBytes)
+		piece := read.Within(entries, fetchBytes)
 		var fetched []record.Record
-		fetched, err = s.Fetch(ctx, piece)
+		fetched, err = s.Own("ingest").Fetch(ctx, piece)
 		for _, r := range fetched {
 			if ids[r.AuditID] || formats.IsPlaceholder(r.AuditID) || r.Verb == "" {
 				stored[requestOf(&r, r.Time)] = append(stored[requestOf(&r, r.Time)], &r)
