@@ -17,20 +17,16 @@ import (
 // compareImport gives both systems the week's first two days as one plain file.
 func (b *bench) compareImport(ctx context.Context) error {
 	p := period{start: b.week.start, length: 48 * time.Hour, events: b.week.events * 2 / 7}
-	file, err := os.CreateTemp(b.dir, "*.jsonl")
+	path := filepath.Join(b.dir, "import.jsonl")
+	defer os.Remove(path)
+	if err := b.writeLog(path, p); err != nil {
+		return err
+	}
+	file, err := os.Open(path)
 	if err != nil {
 		return err
 	}
-	defer os.Remove(file.Name())
 	defer file.Close()
-	var events []byte
-	for from := 0; from < p.events && err == nil; from += batchEvents {
-		events = b.world.appendEvents(events[:0], p, from, batchEvents)
-		_, err = file.Write(events)
-	}
-	if _, seekErr := file.Seek(0, io.SeekStart); errors.Join(err, seekErr, file.Sync()) != nil {
-		return errors.Join(errors.New("writing the log"), err, seekErr)
-	}
 	rate := func(s system, send func() error) (float64, error) {
 		start := time.Now()
 		if err := errors.Join(send(), s.flush(ctx)); err != nil {
@@ -57,6 +53,19 @@ func (b *bench) compareImport(ctx context.Context) error {
 		printRatio("Import of a plain file, events/s", ourRate, peerRate, atLeast(1))
 		return b.compareFresh(ctx, "After that import", ours, peer, p)
 	})
+}
+
+func (b *bench) writeLog(path string, p period) error {
+	file, err := os.Create(path)
+	if err != nil {
+		return err
+	}
+	var events []byte
+	for from := 0; from < p.events && err == nil; from += batchEvents {
+		events = b.world.appendEvents(events[:0], p, from, batchEvents)
+		_, err = file.Write(events)
+	}
+	return errors.Join(err, file.Sync(), file.Close())
 }
 
 // compareRealLog tells what a log adds to the empty data folders, once it is merged.

@@ -39,7 +39,7 @@ func main() {
 	flag.IntVar(&b.week.events, "events", 5_000_000, "events in the week")
 	flag.IntVar(&b.repeats, "repeats", 15, "times that each query is measured")
 	flag.IntVar(&b.weeks, "weeks", 10, "weeks of data in the step growth")
-	flag.StringVar(&b.steps, "steps", "real,day,import,follow,ingest,fresh,merge,queries,answers,investigation,depth,export,dense,load,growth,quarter", "steps to run; leave out ingest to use what -keep holds")
+	flag.StringVar(&b.steps, "steps", "real,day,import,follow,archive,ingest,fresh,merge,queries,answers,investigation,depth,export,dense,load,growth,quarter", "steps to run; leave out ingest to use what -keep holds")
 	flag.DurationVar(&b.dayLength, "day", 2*time.Minute, "how long the step day runs")
 	flag.DurationVar(&b.quiet, "quiet", 45*time.Second, "how long our data folder must keep its size before it is measured")
 	seed := flag.Uint64("seed", 1, "seed of the log and the queries")
@@ -78,7 +78,7 @@ func (b *bench) run(ctx context.Context) (err error) {
 	steps := map[string]func(context.Context) error{
 		"real": b.compareRealLog, "day": b.ordinaryDay, "import": b.compareImport, "ingest": b.compareIngest, "fresh": b.compareFreshQueries, "merge": b.compareDisk,
 		"queries": b.compareQueries, "answers": b.answers, "investigation": b.investigation, "depth": b.deepPage, "export": b.compareExport, "dense": b.denseDay,
-		"follow": b.followLog, "load": b.compareUnderLoad, "growth": b.growth, "quarter": b.quarter,
+		"follow": b.followLog, "archive": b.archive, "load": b.compareUnderLoad, "growth": b.growth, "quarter": b.quarter,
 	}
 	fmt.Printf("%d events over 7 days, seed %d; medians of %d.\n\n", b.week.events, b.world.seed, b.repeats)
 	printHeader()

@@ -30,9 +30,9 @@ type ours struct {
 	service
 }
 
-func startOurs(ctx context.Context, program, dir, alertmanager string) (*ours, error) {
+func startOurs(ctx context.Context, program, dir, alertmanager string, flags ...string) (*ours, error) {
 	s := &ours{service{dir: dir}}
-	if err := s.start(program, "standalone", "--data-dir", dir, "--secure-port", "0", "--profiling", "--alertmanager-url", alertmanager); err != nil {
+	if err := s.start(program, append([]string{"standalone", "--data-dir", dir, "--secure-port", "0", "--profiling", "--alertmanager-url", alertmanager}, flags...)...); err != nil {
 		return nil, err
 	}
 	return s, s.connect(ctx)

@@ -130,12 +130,12 @@ func (e *embedded) awaitReserve(t *testing.T) {
 }
 
 func TestOneServerWithTheEmbeddedEngine(t *testing.T) {
-	faults, dir := slices.Concat(serverFaults, clientFaults), t.TempDir()
+	faults, dir := slices.Concat(serverFaults, clientFaults, copyFaults), t.TempDir()
 	if *smallDisk != "" {
 		faults, dir = append(faults, diskFaults...), *smallDisk
 	}
-	w := &world{alerts: startAlertmanager(t)}
-	w.embedded = startEmbedded(t, filepath.Join(dir, "data"), "--alertmanager-url", w.alerts.url)
+	w := &world{alerts: startAlertmanager(t), copies: newCopies(t)}
+	w.embedded = startEmbedded(t, filepath.Join(dir, "data"), append(w.copies.flags(), "--alertmanager-url", w.alerts.url)...)
 	w.servers = []*servertest.Server{w.embedded.Server}
 	w.run(t, faults)
 }

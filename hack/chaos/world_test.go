@@ -1,4 +1,4 @@
-// Package chaos breaks ClickHouse, the network, the disk and the server at random while clients use them, and checks
+// Package chaos breaks ClickHouse, the network, the disk, the server, its archive and a sink at random while clients use them, and checks
 // every answer and alert against a ledger. docs/clickhouse.md has the figures of a long run.
 package chaos
 
@@ -44,6 +44,7 @@ type world struct {
 	shards   []*shard
 	embedded *embedded
 	alerts   *alertmanager
+	copies   *copies
 	servers  []*servertest.Server
 	ledger   ledger
 }
@@ -55,7 +56,7 @@ func freeAddress(t *testing.T) (string, int) {
 }
 
 func newShardedWorld(t *testing.T) *world {
-	w := &world{alerts: startAlertmanager(t)}
+	w := &world{alerts: startAlertmanager(t), copies: newCopies(t)}
 	proxies := toxiproxy.NewServer(toxiproxy.NewMetricsContainer(nil), zerolog.Nop())
 	var cluster [][]int
 	var addresses []string
@@ -75,14 +76,14 @@ func newShardedWorld(t *testing.T) *world {
 	}
 	// Each server prefers another node.
 	for _, order := range []string{addresses[0] + "," + addresses[1], addresses[1] + "," + addresses[0]} {
-		w.servers = append(w.servers, servertest.Start(t, "--clickhouse-dsn", "clickhouse://"+engine.User+":p@"+order, "--clickhouse-cluster", "audits",
-			"--alertmanager-url", w.alerts.url))
+		w.servers = append(w.servers, servertest.Start(t, append(w.copies.flags(),
+			"--clickhouse-dsn", "clickhouse://"+engine.User+":p@"+order, "--clickhouse-cluster", "audits", "--alertmanager-url", w.alerts.url)...))
 	}
 	return w
 }
 
 func TestTwoServersOnShards(t *testing.T) {
-	newShardedWorld(t).run(t, slices.Concat(shardFaults, clientFaults))
+	newShardedWorld(t).run(t, slices.Concat(shardFaults, clientFaults, copyFaults))
 }
 
 func (w *world) run(t *testing.T, faults []fault) {
@@ -130,5 +131,6 @@ func (w *world) run(t *testing.T, faults []fault) {
 	w.awaitProgress(t)
 	stopClients()
 	w.audit(t, watched)
+	w.auditCopies(t)
 	t.Logf("faults: %v\n%s", dealt, &w.ledger)
 }
