@@ -89,7 +89,7 @@ func decode(result rest.Result, into any) error {
 func (d *doctor) checkAPI(ctx context.Context) bool {
 	const name = "apiservice"
 	err := d.client.Get().MaxRetries(0).Do(ctx).Error()
-	_, answered := err.(apierrors.APIStatus) //nolint:errorlint // The client does not wrap a status.
+	_, answered := err.(apierrors.APIStatus)
 	switch {
 	case err == nil:
 		d.add(name, auditsv1.CheckOK, "the API "+auditsv1.SchemeGroupVersion.String()+" answers", "")
