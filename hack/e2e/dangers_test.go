@@ -208,7 +208,7 @@ func dangerousCommands(t *testing.T) []dangerousCommand {
 		{"network-policy-lifted", "deleted", []string{"delete networkpolicy/wall", "delete --raw /apis/networking.k8s.io/v1/namespaces/default/networkpolicies"}, nil},
 		{"system-workload-removed", "deleted", []string{"delete ds/watchman " + system, "delete --raw /apis/apps/v1/namespaces/kube-system/statefulsets"}, []string{"delete deploy/plain"}},
 		{"traffic-redirected", "it", []string{"{apiVersion: v1, kind: Endpoints, metadata: {name: inner}, subsets: [{addresses: [{ip: 192.0.2.9}], ports: [{port: 80}]}]}",
-			`patch pod/target --subresource=status -p {"status":{"podIP":"192.0.2.9"}}`}, nil},
+			`patch node/node-1 --subresource=status -p {"status":{"addresses":[{"type":"ExternalIP","address":"192.0.2.9"}]}}`}, nil},
 		{"events-erased", "", []string{"delete events --field-selector=involvedObject.name=target", "delete --raw " + core + "events"}, []string{"get events"}},
 		{"data-destroyed", "deleted", []string{"delete ns/guarded-3 --wait=false", "delete --raw /api/v1/namespaces/guarded-4"}, nil},
 		{"api-service-changed", "", []string{"{apiVersion: apiregistration.k8s.io/v1, kind: APIService, metadata: {name: v1.spy.example.com}, spec: {group: spy.example.com, version: v1, groupPriorityMinimum: 1, versionPriority: 1}}",

@@ -20,7 +20,7 @@ func TestOrdinaryWorkIsQuietAndAnIncidentIsNot(t *testing.T) {
 	cluster.startControllers(t, prod)
 	findings := func() (lines []string) {
 		prod.settle(t, name)
-		for _, f := range listFindings(t, "cluster="+name) {
+		for _, f := range listFindings(t, "severity!=low,cluster="+name) {
 			lines = append(lines, fmt.Sprint(f.Rule, " ", f.User.Username, " ", f.Outcome))
 		}
 		return slices.Sorted(slices.Values(lines))

@@ -42,6 +42,7 @@ func TestFindings(t *testing.T) {
 	t.Run("when", s.testWhen)
 	t.Run("too costly", s.testTooCostly)
 	t.Run("late records", s.testLateRecords)
+	t.Run("a burst across two lists", s.testBurstAcrossLists)
 	t.Run("get", s.testGet)
 }
 
@@ -306,6 +307,16 @@ func (s server) testLateRecords(t *testing.T) {
 	s.want(t, "late", "", onCall, "fay"+isPrivileged, "ann"+isPrivileged)
 	if list := s.list(t, "cluster=late,since=0,until=2026-12-01", ""); len(list.Items) != 1 {
 		t.Errorf("a part of the time has %+v", list.Items)
+	}
+}
+
+func (s server) testBurstAcrossLists(t *testing.T) {
+	const rules = `rules: [{name: r, severity: high, description: d, filter: verb == "get", threshold: {count: 3, within: 2h}}]`
+	s.post(t, "burst", request("ann", "get pods//a/p", ""), request("ann", "get pods//a/p", ""))
+	s.want(t, "burst", rules)
+	s.post(t, "burst", request("ann", "get pods//a/p", ""))
+	if found := s.list(t, "since=0,severity!=low,cluster=burst", rules).Items; len(found) != 1 || found[0].Count != 3 {
+		t.Errorf("the findings are %+v", found)
 	}
 }
 

@@ -14,7 +14,6 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/past"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
-	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
@@ -30,7 +29,6 @@ type Past func(context.Context, []past.Ask) ([]history.Copy, error)
 
 // Judge tests records against rules. It is safe for concurrent use.
 type Judge struct {
-	all []rules.Rule
 	// byResource has the rules that name their resources, and general the others.
 	byResource map[string][]*rules.Rule
 	general    []*rules.Rule
@@ -39,7 +37,7 @@ type Judge struct {
 
 // NewJudge takes the rules of one file. They must include rules.TooCostly, as those of rules.Load do.
 func NewJudge(all []rules.Rule) *Judge {
-	j := &Judge{all: all, byResource: map[string][]*rules.Rule{}}
+	j := &Judge{byResource: map[string][]*rules.Rule{}}
 	for i := range all {
 		r := &all[i]
 		if r.Name == rules.TooCostly {
@@ -54,14 +52,6 @@ func NewJudge(all []rules.Rule) *Judge {
 		}
 	}
 	return j
-}
-
-// Prefilters has conditions for each rule that hold for at least the records that it matches.
-func (j *Judge) Prefilters() (all [][]query.Condition) {
-	for i := range j.all {
-		all = append(all, j.all[i].Prefilter())
-	}
-	return all
 }
 
 // Hits returns the matches among some records, in no order. It fails only if the past cannot be read or the
@@ -155,11 +145,11 @@ func (j *Judge) decide(ctx context.Context, r *request, hits []Hit) []Hit {
 
 // excused is for where the exceptions that need more than a filter cannot be had.
 func (r *request) excused(rule *rules.Rule) bool {
-	return slices.ContainsFunc(rule.Exceptions, func(e *rules.Condition) bool { return e.When == nil && r.picks(e, rule.Actors) })
+	return slices.ContainsFunc(rule.Exceptions, func(e *rules.Exception) bool { return e.When == nil && r.picks(e, rule.Actors) })
 }
 
 // picks takes an exception that is too costly to test as one that does not apply.
-func (r *request) picks(e *rules.Condition, table *actors.Table) bool {
+func (r *request) picks(e *rules.Exception, table *actors.Table) bool {
 	if len(e.Actor) > 0 && !table.In(r.actor, e.Actor...) {
 		return false
 	}

@@ -175,11 +175,17 @@ func (j *judged) forgetSince(since int64) {
 // extend judges the records from the end of what is known to the end of the question.
 func (j *judged) extend(ctx context.Context, question Question, deadline time.Time) error {
 	q, judge := *question.Query, NewJudge(question.Rules)
-	q.Since, q.Where = j.until, append(slices.Clip(q.Where), query.Not{Condition: query.FieldNamed("stage").Is("RequestReceived")})
+	// Records that were passed over as part of no burst may be part of one with those that follow.
+	q.Since = max(j.since, j.until-longestBurst(question.Rules).Microseconds())
+	q.Where = append(slices.Clip(q.Where), query.Not{Condition: query.FieldNamed("stage").Is("RequestReceived")})
+	patterns, err := patternsFor(ctx, question.Reader, &q, question.Rules)
+	if err != nil {
+		return err
+	}
 	inTime, cancel := context.WithDeadlineCause(ctx, deadline, errOutOfTime)
 	defer cancel()
 	reached := j.until
-	err := question.Reader.Scan(ctx, &q, judge.Prefilters(), func(records []record.Record) error {
+	err = question.Reader.Scan(ctx, &q, patterns, func(records []record.Record) error {
 		// Each list gets further than the one before, however slow its records are.
 		limit := ctx
 		for some := range slices.Chunk(records, mostWaiting) {
@@ -192,7 +198,7 @@ func (j *judged) extend(ctx context.Context, question Question, deadline time.Ti
 			} else if err != nil {
 				return err
 			}
-			reached = some[len(some)-1].Time
+			reached = max(reached, some[len(some)-1].Time)
 			j.add(hits, reached)
 		}
 		return nil

@@ -148,7 +148,9 @@ func (s *search) unknown(value query.Equal) string {
 	}
 	nearest, found := spelling.Nearest(value.Values[len(value.Values)-1], known, 1+min(len(typed)/6, 2))
 	// A user is often typed without a prefix or a domain.
-	if i := slices.IndexFunc(known, func(name string) bool { return len(typed) > 2 && strings.Contains(strings.ToLower(name), strings.ToLower(typed)) }); !found && i >= 0 {
+	if i := slices.IndexFunc(known, func(name string) bool {
+		return len(typed) > 2 && strings.Contains(strings.ToLower(name), strings.ToLower(typed))
+	}); !found && i >= 0 {
 		nearest, found = known[i], true
 	}
 	switch {

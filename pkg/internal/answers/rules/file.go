@@ -26,14 +26,9 @@ const (
 
 type file struct {
 	Rules      []Rule         `yaml:"rules"`
-	Exceptions []exception    `yaml:"exceptions"`
+	Exceptions []Exception    `yaml:"exceptions"`
 	Disabled   []string       `yaml:"disabled"`
 	Actors     []actors.Entry `yaml:"actors"`
-}
-
-type exception struct {
-	Rule      words `yaml:"rule"`
-	Condition `yaml:",inline"`
 }
 
 // words is a list, of which a file may give a single entry without brackets.

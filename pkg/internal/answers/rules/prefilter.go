@@ -1,36 +1,44 @@
 package rules
 
 import (
+	"fmt"
 	"regexp"
 	"slices"
 
-	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
 // plainWord matches what every JSON encoder writes as it is, so that it can be looked for in the text.
 var plainWord = regexp.MustCompile(`^[-A-Za-z0-9_.:/"]{1,100}$`)
 
-// escapedLetter finds an escape that could hide a plain word: a patch is logged as it was sent. It passes
-// over those of <, > and &, which Go writes.
-const escapedLetter = `\\u00([4-7]|2[^6]|3[^cCeE])`
-
+// mentionsOne also holds if the request may have one of the words in escapes, since a patch is logged as it was sent.
+// It passes over the escapes of <, > and &, which Go writes.
 func mentionsOne(words []string) []query.Condition {
 	if len(words) == 0 {
 		return nil
 	}
-	search := func(op query.Op, column, text string) *query.Term {
-		return &query.Term{Op: op, Args: []*query.Term{{Op: query.OpColumn, Value: column}, {Op: query.OpConstant, Value: text}}}
-	}
 	one := &query.Term{Op: query.OpOr}
-	for _, word := range words {
-		one.Args = append(one.Args, search(query.OpContains, "request_object", word), search(query.OpContains, "response_object", word))
+	search := func(column, text string) {
+		one.Args = append(one.Args, &query.Term{Op: query.OpContains, Args: []*query.Term{{Op: query.OpColumn, Value: column}, {Op: query.OpConstant, Value: text}}})
 	}
-	one.Args = append(one.Args, search(query.OpMatches, "request_object", escapedLetter))
+	escapes := []string{`\u004`, `\u005`, `\u006`, `\u007`}
+	for _, word := range words {
+		search("request_object", word)
+		search("response_object", word)
+		for _, c := range word {
+			if c < '@' && c != '"' {
+				escapes = append(escapes, fmt.Sprintf(`\u%04x`, c), fmt.Sprintf(`\u%04X`, c))
+			}
+		}
+	}
+	for _, escape := range slices.Compact(slices.Sorted(slices.Values(escapes))) {
+		search("request_object", escape)
+	}
 	return []query.Condition{one}
 }
 
-// Prefilter returns conditions that hold for at least the records that the rule matches.
+// Prefilter returns conditions that hold for at least the records that the rule matches. Every term costs
+// ClickHouse time before it reads a row, so of the built-in exceptions it has only the frequent ones.
 func (r *Rule) Prefilter() []query.Condition {
 	where := slices.Clone(r.terms)
 	if len(r.Actor) > 0 {
@@ -38,7 +46,7 @@ func (r *Rule) Prefilter() []query.Condition {
 	}
 	for _, e := range r.Exceptions {
 		switch filter := e.terms[0].(*query.Term); {
-		case e.When != nil || slices.Equal(e.Actor, words{actors.Provider}):
+		case e.When != nil || e.isBuiltin && !e.Frequent:
 		case len(e.Actor) > 0:
 			where = append(where, query.Not{Condition: &query.Term{Op: query.OpAnd, Args: []*query.Term{r.Actors.Surely(e.Actor...), filter}}})
 		default:

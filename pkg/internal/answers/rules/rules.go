@@ -44,7 +44,7 @@ type Rule struct {
 	Threshold *Threshold  `yaml:"threshold"`
 
 	// Exceptions are those of the files that name this rule.
-	Exceptions []*Condition `yaml:"-"`
+	Exceptions []*Exception `yaml:"-"`
 	// File is a hash of the file that the rule was loaded with, and Actors is its table.
 	File   [sha256.Size]byte `yaml:"-"`
 	Actors *actors.Table     `yaml:"-"`
@@ -60,6 +60,16 @@ type Condition struct {
 	Test match.Test `yaml:"-"`
 	// terms are what Test tests, the filter first.
 	terms []query.Condition
+}
+
+// Exception excuses some requests from some rules.
+type Exception struct {
+	Rule      words `yaml:"rule"`
+	Condition `yaml:",inline"`
+	// Frequent marks a built-in exception that excuses many records. Those of an operator are all taken to.
+	Frequent bool `yaml:"frequent"`
+
+	isBuiltin bool
 }
 
 // Threshold is how many matches one user must have within a time, over all objects.
@@ -84,6 +94,9 @@ var builtin = sync.OnceValue(func() *file {
 		f, err := parse(data)
 		utilruntime.Must(err)
 		all.Rules, all.Exceptions = append(all.Rules, f.Rules...), append(all.Exceptions, f.Exceptions...)
+	}
+	for i := range all.Exceptions {
+		all.Exceptions[i].isBuiltin = true
 	}
 	return all
 })
@@ -125,7 +138,7 @@ func Load(data []byte) ([]Rule, error) {
 		all[i].File, all[i].Actors = hash, table
 		for j, e := range exceptions {
 			if slices.Contains(e.Rule, everyRule) || slices.Contains(e.Rule, all[i].Name) {
-				all[i].Exceptions = append(all[i].Exceptions, &exceptions[j].Condition)
+				all[i].Exceptions = append(all[i].Exceptions, &exceptions[j])
 			}
 		}
 	}

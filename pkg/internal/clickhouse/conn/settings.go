@@ -42,7 +42,7 @@ var pins = map[proto.Version]clickhouse.Settings{
 		// What our SQL means.
 		"dialect": "clickhouse", "compatibility": "", "allow_experimental_analyzer": 1, "prefer_column_name_to_alias": 0,
 		"aggregate_functions_null_for_empty": 0, "group_by_use_nulls": 0, "transform_null_in": 0, "data_type_default_nullable": 0,
-		"short_circuit_function_evaluation": "enable", "allow_simdjson": 1, "splitby_max_substrings_includes_remaining_string": 0,
+		"short_circuit_function_evaluation": "enable", "allow_simdjson": 1, "allow_hyperscan": 1, "splitby_max_substrings_includes_remaining_string": 0,
 		"low_cardinality_allow_in_native_format": 1, "implicit_table_at_top_level": "", "max_query_size": 16 << 20,
 
 		// Copies of a record are equal in all that has an index, and are in one partition.

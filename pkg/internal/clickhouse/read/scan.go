@@ -3,9 +3,11 @@ package read
 import (
 	"context"
 	"fmt"
+	"strings"
 
 	"github.com/ClickHouse/clickhouse-go/v2/lib/driver"
 
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -22,7 +24,9 @@ func (r *Reader) Scan(ctx context.Context, q *query.Query, patterns [][]query.Co
 	rest, after := *q, []string(nil)
 	inQuery := matching(q)
 	for {
-		sql := fmt.Sprintf("SELECT %s%s ORDER BY time_us, id LIMIT 1 BY time_us, id LIMIT %d", entryColumns, r.table().Candidates(&rest, patterns, after...), scanEntries)
+		first := fmt.Sprint(" ORDER BY time_us, id LIMIT 1 BY time_us, id LIMIT ", scanEntries)
+		parts := sqltext.Map(r.table().Candidates(&rest, patterns, after...), func(from string) string { return "(SELECT " + entryColumns + from + first + ")" })
+		sql := "SELECT " + entryColumns + " FROM (" + strings.Join(parts, " UNION ALL ") + ")" + first
 		var (
 			entries []Entry
 			entry   entryScanner

@@ -16,13 +16,34 @@ func Prefilter(pattern []query.Condition) query.Condition {
 	return prefilter(pattern, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
 }
 
-// Candidates returns the FROM clause of the query's rows that may fit one of the patterns. It narrows first by
-// cheap columns, and then by words in the text of requests.
-func (t Table) Candidates(q *query.Query, patterns [][]query.Condition, more ...string) string {
-	cheap := sqltext.Map(patterns, func(p []query.Condition) query.Condition { return prefilter(p, isCheap) })
-	narrowed := *q
-	narrowed.Where = append(slices.Clip(q.Where), query.AnyOf(cheap))
-	return t.Rows(&narrowed, more, sqltext.Or(anySearchSQL(patterns)...))
+// Candidates returns FROM clauses that together have the query's rows that may fit one of the patterns: one for
+// the patterns that need a word in a body, and one for the others, which reads no body. A row can be in both.
+func (t Table) Candidates(q *query.Query, patterns [][]query.Condition, more ...string) (clauses []string) {
+	var plain, withWords []string
+	var searches []*query.Term
+	for _, p := range patterns {
+		if needed := searchesOf(p); needed != nil {
+			withWords, searches = append(withWords, Cheaply(p)), append(searches, needed...)
+		} else {
+			plain = append(plain, Cheaply(p))
+		}
+	}
+	if len(plain) > 0 {
+		clauses = append(clauses, t.Rows(q, append(slices.Clip(more), sqltext.Or(distinct(plain)...))))
+	}
+	if len(withWords) > 0 {
+		clauses = append(clauses, t.Rows(q, append(slices.Clip(more), sqltext.Or(distinct(withWords)...)), anySearchSQL(searches)))
+	}
+	return clauses
+}
+
+// Cheaply returns a term that holds for every record that fits a pattern, and reads only small columns.
+func Cheaply(pattern []query.Condition) string {
+	return Condition(prefilter(pattern, isCheap))
+}
+
+func distinct(all []string) []string {
+	return slices.Compact(slices.Sorted(slices.Values(all)))
 }
 
 // prefilter holds wherever all the conditions do, and has only those of their parts that are usable.

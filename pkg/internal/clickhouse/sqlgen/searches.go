@@ -1,9 +1,11 @@
 package sqlgen
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -14,34 +16,31 @@ func isSearch(c query.Condition) bool {
 		t.Args[0].Op == query.OpColumn && (t.Args[0].Value == "request_object" || t.Args[0].Value == "response_object") && t.Args[1].Op == query.OpConstant
 }
 
-// anySearchSQL returns terms of which one holds for every record that fits a pattern. It looks for the
-// words of all patterns in one pass: for each branch of a condition, ClickHouse copies the bodies.
-func anySearchSQL(patterns [][]query.Condition) (terms []string) {
-	const mostWords = 255 // The limit of multiSearchAny.
+// searchesOf returns searches of which one holds for every record that fits a pattern, or nil if there are none.
+func searchesOf(pattern []query.Condition) (needed []*query.Term) {
+	for _, c := range pattern {
+		if t, ok := c.(*query.Term); ok && needed == nil {
+			needed = neededSearches(prefilterTerm(t, isSearch))
+		}
+	}
+	return needed
+}
+
+// anySearchSQL holds if one of the searches does. It looks for all words in one pass: for each branch of a
+// condition, ClickHouse copies the bodies. With many words, multiMatchAny is ten times as fast as multiSearchAny.
+func anySearchSQL(all []*query.Term) string {
 	var words, searches []string
-	for _, p := range patterns {
-		var needed []*query.Term
-		for _, c := range p {
-			if t, ok := c.(*query.Term); ok && needed == nil {
-				needed = neededSearches(prefilterTerm(t, isSearch))
-			}
-		}
-		if needed == nil {
-			terms = append(terms, Condition(prefilter(p, isCheap)))
-		}
-		for _, t := range needed {
-			if t.Op == query.OpContains {
-				words = append(words, termSQL(t.Args[1]))
-			} else {
-				searches = append(searches, termSQL(t))
-			}
+	for _, t := range all {
+		if t.Op == query.OpContains {
+			words = append(words, sqltext.Quote(regexp.QuoteMeta(t.Args[1].Value.(string))))
+		} else {
+			searches = append(searches, termSQL(t))
 		}
 	}
-	distinct := func(all []string) []string { return slices.Compact(slices.Sorted(slices.Values(all))) }
-	for some := range slices.Chunk(distinct(words), mostWords) {
-		searches = append(searches, "multiSearchAny(bodies, ["+strings.Join(some, ", ")+"])")
+	if len(words) > 0 {
+		searches = append(searches, "multiMatchAny(bodies, ["+strings.Join(distinct(words), ", ")+"])")
 	}
-	return append([]string{strings.Join(append(distinct(searches), "0"), " + ") + " > 0"}, terms...)
+	return strings.Join(distinct(searches), " + ") + " > 0"
 }
 
 // neededSearches returns the leaves of a prefilter, which holds only if one of them does.

@@ -97,10 +97,10 @@ exceptions:
   # kubeadm publishes this for the nodes that join.
   - {rule: anonymous-access, filter: 'verb == "get" && objectRef.namespace == "kube-public" && objectRef.name == "cluster-info"'}
   # Monitoring scrapes this way.
-  - {rule: node-proxy, filter: 'verb == "get" && requestURI.matches("^/api/v1/nodes/[^/]+/proxy/(metrics(/[a-z]+)?|stats/summary|healthz)([?]|$)")'}
+  - {rule: node-proxy, frequent: true, filter: 'verb == "get" && requestURI.matches("^/api/v1/nodes/[^/]+/proxy/(metrics(/[a-z]+)?|stats/summary|healthz)([?]|$)")'}
   - {rule: workload-proxy, filter: 'verb == "get" && requestURI.matches("^/api/v1/namespaces/[^/]+/[a-z]+/[^/]+/proxy/(metrics|healthz|readyz|livez)([?]|$)")'}
   # Controllers make most pods, and copy none.
-  - {rule: debug-pod, filter: 'user.username.startsWith("system:") && impersonatedUser.username == "" && !userAgent.matches("^(kubectl|oc|curl|Wget|python-requests|$)")'}
+  - {rule: debug-pod, frequent: true, filter: 'user.username.startsWith("system:") && impersonatedUser.username == "" && !userAgent.matches("^(kubectl|oc|curl|Wget|python-requests|$)")'}
   # The control plane is refused until its roles are loaded. Controllers retry what a quota or a policy refuses.
   - rule: denial-burst
     filter: >-

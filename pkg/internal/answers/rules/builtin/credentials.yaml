@@ -66,14 +66,19 @@ exceptions:
   # Operators read Secrets all day, and can be told from a thief only by the client that they claim to be.
   - rule: [secrets-dumped, system-secret-read, secret-read-burst]
     actor: [workload, platform]
+    frequent: true
     filter: '!userAgent.matches("^(kubectl|oc|curl|Wget|python-requests|$)") && (objectRef.name != "" || !user.username.matches("^(system:node:|nodeclient$|kubelet$)"))'
   - {rule: [secrets-dumped, secret-read-burst, token-minted, bootstrap-token, client-certificate-requested, certificate-approved], actor: provider}
   # Helm keeps its releases in Secrets, and asks only for those.
   - rule: [secrets-dumped, system-secret-read, secret-read-burst]
-    filter: userAgent.matches("^[hH]elm") && (requestURI.contains("helm") || objectRef.name.startsWith("sh.helm.release."))
+    filter: '!userAgent.matches("^(kubectl|oc|curl|Wget|python-requests|$)") && (requestURI.contains("helm") || objectRef.name.startsWith("sh.helm.release."))'
     when: request.name.startsWith("sh.helm.release.") || "owner=helm" in request.parameters.labelSelector[0].split(",")
-  - {rule: token-minted, actor: node}
-  - {rule: [token-minted, permanent-token], filter: user.username == "system:kube-controller-manager"}
+  # GKE does not log what a list selects.
+  - {rule: [secrets-dumped, secret-read-burst], filter: 'userAgent.startsWith("Helm/") && has(additionalFields.gke)'}
+  # EKS rewrites the whole of aws-auth when it adds a group of nodes.
+  - {rule: cloud-admin-mapped, actor: provider, when: oldObject == null}
+  - {rule: token-minted, actor: node, frequent: true}
+  - {rule: [token-minted, permanent-token], frequent: true, filter: user.username == "system:kube-controller-manager"}
   # A kubelet asks for its own certificate.
   - rule: client-certificate-requested
     actor: platform

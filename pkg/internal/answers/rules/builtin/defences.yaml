@@ -84,7 +84,7 @@ rules:
 
 exceptions:
   - {rule: [events-erased, network-policy-lifted, system-workload-removed], actor: controller, filter: 'verb in ["delete", "deletecollection"] && user.username.matches("(manager|:namespace-controller|:generic-garbage-collector)$")'}
-  - {rule: [admission-changed, cluster-settings-changed, api-service-changed, node-proxy], actor: provider}
+  - {rule: [admission-changed, cluster-settings-changed, api-service-changed, node-proxy, events-erased], actor: provider}
   - {rule: cluster-settings-changed, actor: controller, filter: objectRef.name == "cluster-info"}
   # It renews the certificate authorities of other programs' webhooks.
   - {rule: admission-changed, filter: 'user.username == "system:serviceaccount:cert-manager:cert-manager-cainjector" && verb in ["update", "patch"]'}

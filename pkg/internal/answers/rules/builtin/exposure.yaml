@@ -19,10 +19,10 @@ rules:
   - name: traffic-redirected
     severity: medium
     technique: T1557
-    description: A person wrote where a Service, a pod or a node is to be reached, which is left to controllers and kubelets.
+    description: A person wrote where a Service or a node is to be reached, which is left to controllers and kubelets.
     filter: >-
       verb in ["create", "update", "patch"] && (objectRef.resource in ["endpoints", "endpointslices"]
-      || objectRef.resource in ["services", "pods", "nodes"] && objectRef.subresource == "status")
+      || objectRef.resource in ["services", "nodes"] && objectRef.subresource == "status")
     actor: person
     when: request.subResource == "status" || edits.size() > 0
     message: 'request.subResource == "status" ? ["wrote its status"] : edits'

@@ -52,16 +52,15 @@ rules:
     severity: high
     technique: T1078
     description: A workload was put under the account of one of Kubernetes' own controllers, whose rights and good name it gets.
-    filter: objectRef.namespace == "kube-system" && verb in ["create", "update", "patch"] && objectRef.subresource == ""
-    mentions: [serviceAccount]
+    filter: &system-workloads >-
+      objectRef.namespace == "kube-system" && verb in ["create", "update", "patch"] && objectRef.subresource == ""
+      && objectRef.resource in ["pods", "deployments", "daemonsets", "statefulsets", "replicasets", "replicationcontrollers", "jobs", "cronjobs"]
     gains: pods(object).accounts.filter(a, isController("system:serviceaccount:kube-system:" + a)).map(a, "runs as kube-system/" + a)
   - name: system-workload
     severity: low
     technique: T1036
     description: A workload was made in kube-system, where it can mount the cluster's own Secrets and looks like a part of it.
-    filter: >-
-      objectRef.namespace == "kube-system" && verb in ["create", "update", "patch"] && objectRef.subresource == ""
-      && objectRef.resource in ["pods", "deployments", "daemonsets", "statefulsets", "replicasets", "replicationcontrollers", "jobs", "cronjobs"]
+    filter: *system-workloads
     when: request.operation == "CREATE"
     message: pods(object).programs
   - name: suspicious-program
