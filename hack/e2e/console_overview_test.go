@@ -4,12 +4,13 @@ package e2e
 
 import (
 	"fmt"
-	"os"
 	"path/filepath"
 	"testing"
 	"time"
 
 	"github.com/chromedp/chromedp"
+
+	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 )
 
 func TestConsoleOverviewLeadsToRecords(t *testing.T) {
@@ -26,14 +27,14 @@ func TestConsoleOverviewLeadsToRecords(t *testing.T) {
 		p.see("#clusters .lead:has(.recent)", hostName)
 		p.see("#findings", "×")
 		cluster.host.settle(t, hostName)
-		if opened := cluster.WaitForRecords(t, own, 1); len(opened) > 6 {
+		if opened := cluster.WaitForRecords(t, own, 1); len(opened) > 7 {
 			t.Errorf("opening the console made %d records: %s", len(opened), toJSON(t, opened))
 		}
 
 		p.click("#changes .lead")
-		p.see("#detail .history li[aria-current=true] .added", "tier: web")
-		p.see("tr[aria-current=true]", "shell")
-		p.do(chromedp.Evaluate[chromedp.Void](`history.back()`))
+		p.see("#history li[aria-current=true] .added", "tier: web")
+		p.see("#state .code", "tier: web")
+		p.back()
 		p.click("#clusters .lead")
 		p.see("#total", "record")
 		if viewer == auditor {
@@ -41,39 +42,32 @@ func TestConsoleOverviewLeadsToRecords(t *testing.T) {
 		}
 		p.click("#pages [data-key=overview]")
 		p.click("#findings [data-rule=pod-exec]")
+		p.see("#done", "ran id")
+		p.click("#requests .opener")
 		p.see("#detail h2", "pods / shell / exec")
+		p.see("#detail dd code", "id")
+		p.click("#requests header a")
 		p.see("#stages", "once for each stage")
 		p.click("#stages button")
 		p.see("#stages", "Requests: ")
 	}
 }
 
-// TestConsoleShowsTheSamples saves its pictures in the folder SCREENSHOTS, if that is set.
-func TestConsoleShowsTheSamples(t *testing.T) {
-	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", t.TempDir(), "--secure-port=0",
-		"--import", filepath.Join(root, "artifacts", "sample-audit.jsonl"), "--import", filepath.Join(root, "artifacts", "sample-incident.jsonl.gz")))
-	for _, language := range []struct{ name, why string }{{"en", "bound to cluster-admin"}, {"zh", "被授予整个集群的 cluster-admin"}} {
-		for _, theme := range []string{"light", "dark"} {
-			p.see("#findings .lead:first-child", language.why)
-			p.see("#changes", "scaled deployment store/checkout from 2 to 5")
-			p.see("#clusters", hostName)
-			p.waitUntil(`getComputedStyle(document.body).colorScheme === %v`, theme)
-			p.screenshot("overview-" + language.name + "-" + theme)
-			p.click("#theme")
+func TestConsoleMarksAGap(t *testing.T) {
+	var events []byte
+	for minute := range 120 {
+		if minute < 40 || minute > 80 {
+			events = append(events, consoleEvent(t, 60*minute+1, "alice@example.com", "get", "shop", "widget")...)
 		}
-		p.click("#changes .lead:nth-child(4)")
-		p.see("#detail .history", "created")
-		p.screenshot("history-" + language.name)
-		p.click("#pages [data-key=overview]")
-		p.click("#language")
 	}
-}
-
-func (p *page) screenshot(name string) {
-	if folder := os.Getenv("SCREENSHOTS"); folder != "" {
-		p.do(chromedp.MouseEvent("mouseMoved", 700, 5), chromedp.Evaluate[chromedp.Void](`document.activeElement.blur()`))
-		picture, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
-		must(p.t, err)
-		writeFile(p.t, filepath.Join(folder, name+".png"), string(picture))
-	}
+	dir := t.TempDir()
+	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", dir, "--secure-port=0"))
+	servertest.Connect(t, filepath.Join(dir, "kubeconfig")).Ingest(t, "prod", events)
+	p.do(chromedp.Evaluate[chromedp.Void](`location.search = '?range=6h'`))
+	p.see(".legend", "Gap in the trail")
+	p.see("#total", "the trail has a gap")
+	p.waitUntil(`document.querySelectorAll('.bar.gap').length > 0 && document.querySelectorAll('.bar.gap').length < document.querySelectorAll('.bar').length / 4`)
+	p.screenshot("gap")
+	p.click("#pages [data-key=overview]")
+	p.see("#health", "gap")
 }

@@ -1,8 +1,9 @@
 /** @import { Filter, View } from '../web/lib/view.js' */
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { historyQuery } from '../web/lib/answers.js';
+import { historyQuery, newValues } from '../web/lib/answers.js';
 import { queryOf } from '../web/lib/query.js';
+import { commandOf } from '../web/lib/record.js';
 import { HOUR } from '../web/lib/time.js';
 import { DEFAULT_VIEW, formatView, parseView, spanOf, withFilter } from '../web/lib/view.js';
 import { record } from './records.js';
@@ -10,7 +11,7 @@ import { record } from './records.js';
 test('a view survives its URL', () => {
   /** @type {View} */
   const view = {
-    overview: true, namespace: 'shop', range: { from: 1001, to: 2002 }, at: 3003, scope: 'user', search: '100% a+b', cel: 'verb == "a&b#c"',
+    screen: 'object', finding: 'a-1', only: 'prod', text: 'a b', echoes: true, state: '2026-01-31T08:00:00.123456Z', namespace: 'shop', range: { from: 1001, to: 2002 }, at: 3003, scope: 'user', search: '100% a+b', cel: 'verb == "a&b#c"',
     filters: [{ field: 'user', value: ' 张三=', negated: false }, { field: 'ns', value: '', negated: true }],
     live: true, page: 7, size: 200, record: '2026-01-31T08:00:00.123456Z_abc', tab: 'history',
   };
@@ -24,7 +25,7 @@ test('unreadable settings get their defaults', () => {
 
 test('only a link that asks for nothing opens the overview', () => {
   const links = ['', '?namespace=shop', '?overview=true&range=1h', '?range=24h', '?cluster=prod', '?namespace=shop&record=x'];
-  assert.deepEqual(links.map((link) => parseView(link).overview), [true, true, true, false, false, false]);
+  assert.deepEqual(links.map((link) => parseView(link).screen === 'overview'), [true, true, true, false, false, false]);
 });
 
 test('a history is of one object', () => {
@@ -32,6 +33,17 @@ test('a history is of one object', () => {
     ['cluster=global', 'objectRef.apiGroup=', 'objectRef.resource=nodes', 'objectRef.name=a', 'objectRef.namespace=']);
   assert.ok(!historyQuery(record({ objectRef: { resource: 'namespaces', name: 'a' } }), '')?.terms.includes('objectRef.namespace='));
   assert.equal(historyQuery(record({ verb: 'list', objectRef: { resource: 'pods' } }), ''), undefined);
+});
+
+test('without a past, the first value is what the others are new beside', () => {
+  const unseen = [{ value: 'b', firstTime: '2026-01-02' }, { value: 'a', firstTime: '2026-01-01' }];
+  assert.deepEqual([true, false].map((hasPast) => [...newValues(unseen, hasPast)]), [['a', 'b'], ['b']]);
+});
+
+test('a command reads as it would be typed', () => {
+  const requestURI = '/exec?command=sh&command=-c&command=echo+it%27s&container=app';
+  assert.deepEqual(commandOf(record({ requestURI, objectRef: { subresource: 'exec' } })), { command: "sh -c 'echo it'\\''s'", container: 'app' });
+  assert.equal(commandOf(record({ requestURI })).command, '');
 });
 
 test('a pinned range ignores the present', () => {
@@ -47,6 +59,7 @@ test('every filter reaches the API, and no value adds a term', () => {
     ['ns=&not-verb=get&not-verb=list', ['verb!=get', 'verb!=list', 'objectRef.namespace='], []],
     ['verb=get&verb=list', [], [['operation_type', 'get'], ['operation_type', 'list']]],
     ['ns=a&ns=b', [], [['labelSelector', 'namespace in (a,b)']]],
+    ['only=a&actor=person&credential=JTI=1&text=a,b', ['cluster=a', 'actor=person', 'credential=JTI\\=1', 'text=a\\,b'], []],
     ['scope=user&search=x&cel=true', ['scope=user'], [['resource_name', 'x'], ['filter', 'true']]],
   ];
   for (const [url, terms, parameters] of cases) assert.deepEqual(queryOf(parseView(url)), { namespace: '', terms, parameters });

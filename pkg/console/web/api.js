@@ -1,4 +1,4 @@
-/** @import { Change, Finding } from './lib/answers.js' */
+/** @import { Change, Finding, Trace } from './lib/answers.js' */
 /** @import { Query } from './lib/query.js' */
 /** @import { AuditRecord } from './lib/record.js' */
 /** @import { Span } from './lib/time.js' */
@@ -9,7 +9,7 @@ import { fromPagedItem, justAfter, referenceTo } from './lib/record.js';
 import { DAY, SECOND } from './lib/time.js';
 import { APIError, lost, request } from './transport.js';
 
-/** @typedef {{value: string, count: number, failures: number, firstTime?: string, lastTime?: string, intervalSeconds?: number}} Group */
+/** @typedef {{value: string, count: number, failures: number, firstTime?: string, lastTime?: string, intervalSeconds?: number, gapSeconds?: number}} Group */
 
 /**
  * Adds the server's warnings to the answer, but for those on cuts, which the page tells in its own words.
@@ -70,11 +70,15 @@ export async function* readAll(query, signal) {
  * @param {Query} query
  * @param {{limit: number, next: string}} position
  * @param {AbortSignal} signal
- * @returns {Promise<{changes: Change[], next: string}>}
+ * @returns {Promise<{changes: Change[], next: string, warnings: string[]}>}
  */
 export async function readChanges(query, { limit, next }, signal) {
-  const { items, metadata } = await getJSON('changes', query, { limit: String(limit), continue: next }, signal);
-  return { changes: items ?? [], next: metadata.continue ?? '' };
+  // A page can be empty and still have a next, since the server leaves some changes out only after reading them.
+  for (let token = next; ;) {
+    const { items, metadata, warnings } = await getJSON('changes', query, { limit: String(limit), continue: token }, signal);
+    token = metadata.continue ?? '';
+    if (items?.length || !token) return { changes: items ?? [], next: token, warnings };
+  }
 }
 
 /**
@@ -86,6 +90,50 @@ export async function readChanges(query, { limit, next }, signal) {
 export async function readFindings(query, signal) {
   const { items, truncated = false, warnings } = await getJSON('findings', query, {}, signal);
   return { findings: items ?? [], truncated, warnings };
+}
+
+/**
+ * @param {string} name That of a record.
+ * @param {string} namespace
+ * @param {AbortSignal} signal
+ * @param {'who'} [question] Without one, it answers why too.
+ * @returns {Promise<Trace>}
+ */
+export function readTrace(name, namespace, signal, question) {
+  return getJSON('traces', { namespace, name, terms: [], parameters: [] }, question ? { question } : {}, signal);
+}
+
+/**
+ * Returns why each object of a query exists, or went away.
+ * @param {Query} query
+ * @param {AbortSignal} signal
+ * @returns {Promise<Trace[]>}
+ */
+export async function readCauses(query, signal) {
+  return (await getJSON('traces', query, {}, signal)).items ?? [];
+}
+
+/**
+ * @param {string} namespace
+ * @param {AbortSignal} signal
+ * @returns {Promise<{metadata: {name: string}, status: 'ok' | 'warning' | 'failed', message: string, fix?: string}[]>}
+ */
+export async function readChecks(namespace, signal) {
+  return (await getJSON('checks', { namespace, terms: [], parameters: [] }, {}, signal)).items ?? [];
+}
+
+/**
+ * Returns the oldest records of a span, oldest first. Only the paged API can skip to the end.
+ * @param {Query} query
+ * @param {Span} span
+ * @param {number} size
+ * @param {AbortSignal} signal
+ */
+export async function readOldest(query, span, size, signal) {
+  const first = await readPage(query, span, { page: 1, size }, signal);
+  const last = Math.ceil(first.total / size);
+  const pages = await Promise.all([last - 1, last].filter((page) => page > 0).map((page) => (page === 1 ? first : readPage(query, span, { page, size }, signal))));
+  return pages.flatMap(({ records }) => records).reverse().slice(0, size);
 }
 
 /**

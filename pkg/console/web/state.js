@@ -1,9 +1,9 @@
-/** @import { Filter, View } from './lib/view.js' */
+/** @import { Filter, Screen, View } from './lib/view.js' */
 import { DEFAULT_VIEW, formatView, parseView, spanOf, withFilter } from './lib/view.js';
 import { now } from './transport.js';
 
-/** @type {(() => void)[]} */
-const listeners = [];
+/** @type {Set<() => void>} */
+const listeners = new Set();
 
 /** The current view. Only the URL changes it. */
 export let view = parseView(location.search);
@@ -35,8 +35,9 @@ export function resultKey() {
  * Calls a function now, and whenever the value of key() has changed. Its signal then ends the earlier call's requests.
  * @param {() => unknown} key
  * @param {(signal: AbortSignal) => unknown} run
+ * @param {AbortSignal} [until] Ends the calls.
  */
-export function onChange(key, run) {
+export function onChange(key, run, until) {
   let last = '';
   let controller = new AbortController();
   const listener = () => {
@@ -47,26 +48,30 @@ export function onChange(key, run) {
     controller = new AbortController();
     run(controller.signal);
   };
-  listeners.push(listener);
+  listeners.add(listener);
+  until?.addEventListener('abort', () => {
+    listeners.delete(listener);
+    controller.abort();
+  });
   listener();
 }
 
 /**
- * Like onChange, but only while a page is shown, so that the other asks the server nothing.
- * @param {'overview' | 'records'} page
+ * Like onChange, but only while one of some pages is shown, so that the others ask the server nothing.
+ * @param {Screen[]} screens
  * @param {() => unknown} key
  * @param {(signal: AbortSignal) => unknown} run
  */
-export function onPage(page, key, run) {
-  const shown = () => view.overview === (page === 'overview');
+export function onPage(screens, key, run) {
+  const shown = () => screens.includes(view.screen);
   onChange(() => shown() && [key()], (signal) => shown() && run(signal));
 }
 
 /** Reads the view from the URL. */
 export function load() {
   view = parseView(location.search);
-  const { overview, namespace, range, scope, filters, search, cel, live } = view;
-  const asked = JSON.stringify([overview, namespace, range, scope, filters, search, cel, live]);
+  const { screen, finding, only, namespace, range, scope, filters, search, text, cel, echoes, live } = view;
+  const asked = JSON.stringify([screen, finding, only, namespace, range, scope, filters, search, text, cel, echoes, live]);
   if (asked !== question) [question, askedAt] = [asked, view.at || now()];
   for (const listener of listeners) listener();
 }
@@ -90,16 +95,29 @@ export function ask(change) {
 }
 
 /**
- * Starts afresh in the same namespace and time, at the records unless the change says otherwise.
+ * Returns a fresh start in the same clusters, namespace and time, at the records unless the change says otherwise.
  * @param {Partial<View>} change
+ * @returns {View}
  */
-export function openRecords(change) {
-  show({ ...DEFAULT_VIEW, namespace: view.namespace, range: view.range, size: view.size, ...change });
+export function fresh(change) {
+  return { ...DEFAULT_VIEW, only: view.only, namespace: view.namespace, range: view.range, size: view.size, ...change };
+}
+
+/** @param {Partial<View>} change */
+export function open(change) {
+  show(fresh(change));
+  scrollTo(0, 0);
+}
+
+/** Reports whether the screen is a list that filters narrow. */
+export function isList() {
+  return view.screen === 'records' || view.screen === 'changes';
 }
 
 /** @param {Filter} filter */
 export function addFilter(filter) {
-  ask({ filters: withFilter(view.filters, filter) });
+  if (isList()) ask({ filters: withFilter(view.filters, filter) });
+  else open({ filters: withFilter(view.filters, filter) });
 }
 
 /** @param {Filter} filter One of the view's. */

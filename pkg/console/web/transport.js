@@ -7,6 +7,8 @@ const RESOURCES = {
   summaries: { all: 'audit-summaries', namespaced: 'namespace-audit-summaries' },
   changes: { all: 'audit-changes', namespaced: 'namespace-audit-changes' },
   findings: { all: 'audit-findings', namespaced: 'namespace-audit-findings' },
+  traces: { all: 'audit-traces', namespaced: 'namespace-audit-traces' },
+  checks: { all: 'audit-checks', namespaced: 'namespace-audit-checks' },
 };
 
 /** A failed request. Its code is 0 if no whole answer came. */
@@ -44,17 +46,17 @@ export function connect() {
 /**
  * Returns a successful answer, or throws an APIError.
  * @param {keyof typeof RESOURCES} kind
- * @param {Query} query
+ * @param {Query & {name?: string}} query With a name, it gets that item.
  * @param {Record<string, string>} options More URL parameters.
  * @param {AbortSignal} signal
  */
-export async function request(kind, { namespace, terms, parameters }, options, signal) {
+export async function request(kind, { namespace, terms, parameters, name }, options, signal) {
   const resource = namespace ? `namespaces/${encodeURIComponent(namespace)}/${RESOURCES[kind].namespaced}` : RESOURCES[kind].all;
   const search = new URLSearchParams([['fieldSelector', terms.join(',')], ...parameters, ...Object.entries(options)]);
   const key = localStorage.getItem(KEY_ITEM);
   const headers = { Accept: 'application/json', ...(key ? { 'X-Console-Key': key } : {}) };
   // The URL is relative because a gateway may serve the cluster under a path.
-  const response = await fetch(`../../../${resource}?${search}`, { headers, signal }).catch(lost);
+  const response = await fetch(`../../../${resource}${name ? `/${encodeURIComponent(name)}` : ''}?${search}`, { headers, signal }).catch(lost);
   if (!response.ok) throw refusal(response, await response.text().catch(lost));
   return response;
 }

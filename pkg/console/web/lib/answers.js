@@ -23,13 +23,21 @@ import { DAY, SECOND } from './time.js';
  * @property {string[]} [notes]
  * @property {string} [diff]
  * @property {unknown} [request]
+ * @property {{deleted?: boolean, object?: unknown, record?: string, caveats?: string[]}} [state]
  * @typedef {Answer & ChangeFields} Change
  */
 
 /**
  * An item of audit-findings.
  * @typedef {object} FindingFields
+ * @property {{name: string}} metadata
  * @property {string} rule
+ * @property {User} [impersonatedUser]
+ * @property {string} [actor]
+ * @property {'person' | 'workload' | 'platform'} [actorKind]
+ * @property {string[]} [details]
+ * @property {string[]} [notes]
+ * @property {string[]} [records]
  * @property {'low' | 'medium' | 'high' | 'critical'} severity
  * @property {string} description
  * @property {string} [technique]
@@ -41,6 +49,23 @@ import { DAY, SECOND } from './time.js';
  * @property {string} record
  * @typedef {Answer & FindingFields} Finding
  */
+
+/**
+ * A step of an item of audit-traces.
+ * @typedef {object} Step
+ * @property {'who' | 'why'} question
+ * @property {string} kind
+ * @property {'proven' | 'likely' | 'gap'} certainty
+ * @property {number} [depth]
+ * @property {string} summary
+ * @property {string} record
+ * @property {string} time
+ * @property {string} [user]
+ * @property {string} [credential]
+ * @property {ObjectRef} [objectRef]
+ */
+
+/** @typedef {{cluster: string, steps: Step[]}} Trace */
 
 /**
  * Returns the query for the changes to a record's target, or nothing if that is not one object.
@@ -67,12 +92,46 @@ function isNamespace({ apiGroup, resource }) {
 
 /**
  * Returns the filters for the records of an answer's object.
- * @param {Answer} answer
+ * @param {Pick<Answer, 'cluster' | 'objectRef'>} answer
  * @returns {Filter[]}
  */
 export function objectFilters({ cluster, objectRef }) {
-  return Object.entries({ cluster, ns: isNamespace(objectRef) ? '' : objectRef.namespace, resource: objectRef.resource, name: objectRef.name })
-    .flatMap(([field, value]) => (value ? [{ field: /** @type {Field} */ (field), value, negated: false }] : []));
+  const { apiGroup: group, resource, namespace, name } = objectRef;
+  return filtersOf({ cluster, ns: isNamespace(objectRef) ? '' : namespace, group, resource, name });
+}
+
+/**
+ * Returns a filter for each field that has a value.
+ * @param {Partial<Record<Field, string>>} values
+ * @returns {Filter[]}
+ */
+export function filtersOf(values) {
+  return Object.entries(values).flatMap(([field, value]) => (value ? [{ field: /** @type {Field} */ (field), value, negated: false }] : []));
+}
+
+/**
+ * Returns the value that filters ask of each field.
+ * @param {Filter[]} filters
+ * @returns {Partial<Record<Field, string>>}
+ */
+export function valuesOf(filters) {
+  return Object.fromEntries(filters.filter(({ negated }) => !negated).map(({ field, value }) => [field, value]));
+}
+
+/** @param {ObjectRef} objectRef */
+export function objectLabel(objectRef) {
+  const { resource, namespace, name } = objectRef;
+  return [resource, [!isNamespace(objectRef) && namespace, name || (namespace && '*')].filter(Boolean).join('/')].filter(Boolean).join(' ');
+}
+
+/**
+ * Returns the values that are new. With no past at all, the first to appear is what the others are compared with.
+ * @param {{value: string, firstTime?: string}[]} unseen Those that the time before the range lacks.
+ * @param {boolean} hasPast
+ */
+export function newValues(unseen, hasPast) {
+  const oldestFirst = unseen.toSorted((a, b) => (a.firstTime ?? '').localeCompare(b.firstTime ?? ''));
+  return new Set(oldestFirst.slice(hasPast ? 0 : 1).map(({ value }) => value));
 }
 
 /**

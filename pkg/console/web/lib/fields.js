@@ -1,17 +1,23 @@
 /**
  * The fields that have a filter, by their names in the console's URL. One value is asked for with the
- * field selector key; several, with the repeated parameter or else the label of that name.
- * @satisfies {Record<string, {key: string, parameter?: string, label?: string}>}
+ * field selector key; several, with the repeated parameter or else the label of that name. One that cannot be
+ * counted lists its values.
+ * @satisfies {Record<string, {key: string, parameter?: string, label?: string, values?: string[], hasNoMenu?: true}>}
  */
 export const FIELDS = {
   cluster: { key: 'cluster', parameter: 'cluster' },
   user: { key: 'user.username', parameter: 'user_name' },
+  actor: { key: 'actor', values: ['person', 'workload', 'platform'] },
+  credential: { key: 'credential' },
   verb: { key: 'verb', parameter: 'operation_type' },
   resource: { key: 'objectRef.resource', parameter: 'resource_type' },
   name: { key: 'objectRef.name' },
   ns: { key: 'objectRef.namespace', label: 'namespace' },
   ip: { key: 'sourceIPs', parameter: 'source_ip' },
   result: { key: 'result', parameter: 'response_status' },
+  as: { key: 'impersonatedUser.username', hasNoMenu: true },
+  agent: { key: 'userAgent', hasNoMenu: true },
+  group: { key: 'objectRef.apiGroup', hasNoMenu: true },
 };
 
 /** @typedef {keyof typeof FIELDS} Field */

@@ -19,19 +19,28 @@ export function term(key, value, operator = '=') {
 }
 
 /**
+ * Returns the query for all that a view is confined to.
+ * @param {Pick<View, 'namespace' | 'only'>} view
+ * @returns {Query}
+ */
+export function everything({ namespace, only }) {
+  return { namespace, terms: only ? [term('cluster', only)] : [], parameters: [] };
+}
+
+/**
  * Returns the query for a view's records at any time.
  * @param {View} view
  * @returns {Query}
  */
 export function queryOf(view) {
-  /** @type {Query} */
-  const query = { namespace: view.namespace, terms: [], parameters: [] };
+  const query = everything(view);
   for (const field of FIELD_NAMES) {
     const filters = view.filters.filter((filter) => filter.field === field);
     for (const { value } of filters.filter((filter) => filter.negated)) query.terms.push(term(FIELDS[field].key, value, '!='));
     requireAny(query, field, filters.filter((filter) => !filter.negated).map((filter) => filter.value));
   }
   if (view.scope !== 'all') query.terms.push(term('scope', view.scope));
+  if (view.text) query.terms.push(term('text', view.text));
   if (view.search) query.parameters.push(['resource_name', view.search]);
   if (view.cel) query.parameters.push(['filter', view.cel]);
   return query;

@@ -37,6 +37,8 @@ import { isObject, without } from './json.js';
 
 export const DECISION = 'authorization.k8s.io/decision';
 export const REASON = 'authorization.k8s.io/reason';
+export const CREDENTIAL = 'authentication.kubernetes.io/credential-id';
+export const ISSUED_CREDENTIAL = 'authentication.kubernetes.io/issued-credential-id';
 export const REDACTED = 'kubeaudits.io/redacted';
 export const BODIES_DROPPED = 'kubeaudits.io/bodies-dropped';
 
@@ -64,6 +66,22 @@ export function objectName({ objectRef, verb, responseObject }) {
   if (!objectRef || objectRef.name || verb !== 'create') return objectRef?.name ?? '';
   const name = isObject(responseObject) && isObject(responseObject.metadata) && responseObject.metadata.name;
   return typeof name === 'string' ? name : '';
+}
+
+/** @param {Pick<AuditRecord, 'user'>} record */
+export function credentialOf({ user }) {
+  return user.extra?.[CREDENTIAL]?.[0] ?? '';
+}
+
+/**
+ * Returns what an exec ran, quoted as for a shell, and in which container.
+ * @param {AuditRecord} record
+ */
+export function commandOf({ objectRef, requestURI }) {
+  const isStream = objectRef?.subresource === 'exec' || objectRef?.subresource === 'attach';
+  const parameters = new URLSearchParams(isStream ? requestURI.replace(/^[^?]*/, '') : '');
+  const words = parameters.getAll('command').map((word) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`));
+  return { command: words.join(' '), container: parameters.get('container') ?? '' };
 }
 
 /**

@@ -8,14 +8,19 @@ import { PRESETS, iso } from './time.js';
 /**
  * Everything that the screen shows, as the URL holds it.
  * @typedef {object} View
- * @property {boolean} overview Shows the overview, and not the records.
+ * @property {Screen} screen The pages of a caller and of an object are about what the filters select.
+ * @property {string} finding The name of the one whose page is shown.
+ * @property {string} only Confines the console to one cluster.
  * @property {string} namespace Confines the console to the resources of one namespace.
  * @property {Preset | Span} range
  * @property {number} at The end of a preset range, once the viewer has turned a page. Otherwise 0.
  * @property {typeof SCOPES[number]} scope
  * @property {Filter[]} filters
  * @property {string} search Part of an object's name.
+ * @property {string} text Words anywhere in a record.
  * @property {string} cel
+ * @property {boolean} echoes Lists the changes that only follow from others too.
+ * @property {string} state The time at which an object's page shows it, or empty for the present.
  * @property {boolean} live
  * @property {number} page
  * @property {number} size
@@ -23,14 +28,17 @@ import { PRESETS, iso } from './time.js';
  * @property {typeof TABS[number]} tab
  */
 
+/** @typedef {typeof SCREENS[number]} Screen */
+
+export const SCREENS = /** @type {const} */ (['overview', 'changes', 'records', 'finding', 'caller', 'object']);
 export const SCOPES = /** @type {const} */ (['all', 'user', 'system']);
-export const TABS = /** @type {const} */ (['overview', 'request', 'response', 'event', 'history']);
+export const TABS = /** @type {const} */ (['overview', 'request', 'response', 'event', 'history', 'trace']);
 export const PAGE_SIZES = [20, 50, 100, 200];
 
 /** @type {View} */
 export const DEFAULT_VIEW = {
-  overview: false, namespace: '', range: '24h', at: 0, scope: 'all', filters: [], search: '', cel: '',
-  live: false, page: 1, size: 50, record: '', tab: 'overview',
+  screen: 'records', finding: '', only: '', namespace: '', range: '24h', at: 0, scope: 'all', filters: [], search: '', text: '', cel: '',
+  echoes: false, state: '', live: false, page: 1, size: 50, record: '', tab: 'overview',
 };
 
 /**
@@ -48,15 +56,21 @@ export function parseView(query) {
   const presets = /** @type {Preset[]} */ (Object.keys(PRESETS));
   // A link that asks for anything is one to records.
   const overview = text('overview') === 'true' || [...parameters.keys()].every((name) => name === 'namespace');
+  const screen = oneOf('screen', SCREENS) ?? (overview ? 'overview' : 'records');
   return {
-    overview,
+    screen,
+    finding: text('finding'),
+    only: text('only'),
     namespace: text('namespace'),
-    range: span.from < span.to ? span : (oneOf('range', presets) ?? (overview ? '7d' : DEFAULT_VIEW.range)),
+    range: span.from < span.to ? span : (oneOf('range', presets) ?? (screen === 'records' ? DEFAULT_VIEW.range : '7d')),
     at: Date.parse(text('at')) || 0,
     scope: oneOf('scope', SCOPES) ?? DEFAULT_VIEW.scope,
     filters: [...parameters].flatMap(parseFilter),
     search: text('search'),
+    text: text('text'),
     cel: text('cel'),
+    echoes: text('echoes') === 'true',
+    state: Number.isNaN(Date.parse(text('state'))) ? '' : text('state'),
     live: text('live') === 'true',
     page: /^[1-9]\d{0,12}$/.test(text('page')) ? Number(text('page')) : 1,
     size: oneOf('size', PAGE_SIZES) ?? DEFAULT_VIEW.size,

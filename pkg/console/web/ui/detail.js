@@ -1,5 +1,5 @@
 /** @import { AuditRecord } from '../lib/record.js' */
-import { readRecord } from '../api.js';
+import { readRecord, readTrace } from '../api.js';
 import { BODIES_DROPPED, REDACTED, objectName, referenceTo, toEvent } from '../lib/record.js';
 import { TABS } from '../lib/view.js';
 import { t } from '../preferences.js';
@@ -7,10 +7,14 @@ import { onChange, show, view } from '../state.js';
 import { bodyViewer } from './code.js';
 import { button, choices, fill, focus, h, refill } from './dom.js';
 import { facts } from './facts.js';
-import { objectHistory } from './history.js';
+import { recordHistory } from './history.js';
 import { icon } from './icons.js';
 import { loadInto, notice } from './notice.js';
 import { verbBadge } from './table.js';
+import { traceSteps } from './trace.js';
+
+/** @type {Element | null} What had the focus before the panel took it. */
+let cameFrom = null;
 
 export function detailPanel() {
   const title = h('h2', { id: 'detail-title' });
@@ -30,6 +34,7 @@ export function detailPanel() {
     readIn = view.namespace;
     panel.hidden = !view.record;
     fill(title, t.details);
+    if (!panel.contains(document.activeElement)) cameFrom = document.activeElement;
     panel.focus();
   });
   onChange(() => [view.record, view.namespace, view.tab], (signal) => {
@@ -39,7 +44,7 @@ export function detailPanel() {
       if (!record) return notice(t.recordGone);
       // The table knows its rows by their references, and not by their names.
       if (referenceTo(record) !== view.record) return void show({ record: referenceTo(record) }, { replace: true });
-      fill(title, verbBadge(record.verb), h('span', { class: 'cut' }, heading(record)));
+      fill(title, verbBadge(record.verb), h('span', {}, heading(record)));
       return tabContent(record, signal);
     });
   });
@@ -47,7 +52,7 @@ export function detailPanel() {
 }
 
 function close() {
-  const opener = document.querySelector('tr[aria-current=true] .opener');
+  const opener = document.querySelector('main > :not([hidden]) tr[aria-current=true] .opener') ?? cameFrom;
   show({ record: '', tab: 'overview' });
   focus(opener);
 }
@@ -68,7 +73,8 @@ function tabContent(record, signal) {
     case 'request': return body(record, record.requestObject);
     case 'response': return body(record, record.responseObject);
     case 'event': return body(record, toEvent(record));
-    case 'history': return objectHistory(record, signal);
+    case 'history': return recordHistory(record, signal);
+    case 'trace': return readTrace(record.metadata?.name ?? '', view.namespace, signal).then(traceSteps);
   }
 }
 

@@ -1,18 +1,19 @@
 /** @import { AuditRecord, User } from '../lib/record.js' */
 /** @import { Child } from './dom.js' */
 import { without } from '../lib/json.js';
-import { DECISION, REASON, objectName, resultOf } from '../lib/record.js';
+import { CREDENTIAL, DECISION, ISSUED_CREDENTIAL, REASON, commandOf, credentialOf, objectName, resultOf } from '../lib/record.js';
 import { formatExact } from '../lib/time.js';
 import { count, t, utc } from '../preferences.js';
 import { h } from './dom.js';
 import { filterLink } from './filters.js';
+import { credentialLink, objectLink, userLink } from './links.js';
 import { resultBadge } from './table.js';
 
 /** @typedef {[label: string, value: Child]} Fact */
 
 /** @param {AuditRecord} record */
 export function facts(record) {
-  const annotations = /** @type {Fact[]} */ (Object.entries(without(record.annotations ?? {}, [DECISION, REASON])));
+  const annotations = /** @type {Fact[]} */ (Object.entries(without(record.annotations ?? {}, [DECISION, REASON, ISSUED_CREDENTIAL])));
   return [
     section(t.fields.result, outcome(record)),
     section(t.who, caller(record)),
@@ -27,9 +28,12 @@ export function facts(record) {
  * @param {Fact[]} all
  */
 function section(title, all) {
-  const known = all.filter(([, value]) => value);
-  return known.length > 0 && h('section', {}, h('h3', {}, title),
-    h('dl', {}, known.map(([label, value]) => [h('dt', {}, label), h('dd', {}, value)])));
+  return all.some(([, value]) => value) && h('section', {}, h('h3', {}, title), factList(all));
+}
+
+/** @param {Fact[]} all */
+export function factList(all) {
+  return h('dl', {}, all.filter(([, value]) => value).map(([label, value]) => [h('dt', {}, label), h('dd', {}, value)]));
 }
 
 /**
@@ -55,11 +59,12 @@ function outcome(record) {
 function caller({ user, impersonatedUser, sourceIPs = [], userAgent }) {
   /** @type {(who?: User) => Child} */
   const groups = (who) => who?.groups?.map((group) => h('span', { class: 'tag' }, group));
-  const extra = Object.entries(user.extra ?? {}).map(([key, values]) => /** @type {Fact} */ ([key, values?.join(', ')]));
+  const extra = Object.entries(user.extra ?? {}).filter(([key]) => key !== CREDENTIAL).map(([key, values]) => /** @type {Fact} */ ([key, values?.join(', ')]));
   return [
-    [t.fields.user, filterLink('user', user.username)],
+    [t.fields.user, userLink(user.username)],
+    [t.fields.credential, credentialLink(credentialOf({ user }))],
     [t.groups, groups(user)],
-    [t.actedAs, impersonatedUser && [h('div', {}, impersonatedUser.username), groups(impersonatedUser)]],
+    [t.actedAs, impersonatedUser && [h('div', {}, userLink(impersonatedUser.username, 'as')), groups(impersonatedUser)]],
     [t.fields.ip, sourceIPs.length > 0 && [
       sourceIPs.map((address) => h('div', {}, filterLink('ip', address))), sourceIPs.length > 1 && h('p', { class: 'hint' }, t.forgeable),
     ]],
@@ -75,13 +80,17 @@ function caller({ user, impersonatedUser, sourceIPs = [], userAgent }) {
 function request(record) {
   const { objectRef: ref = {}, requestReceivedTimestamp: received, stageTimestamp } = record;
   const name = objectName(record);
+  const { command, container } = commandOf(record);
   return [
+    [t.command, command && h('code', {}, command)],
+    [t.container, container],
+    [t.issued, credentialLink(record.annotations?.[ISSUED_CREDENTIAL])],
     [t.time, formatExact(received, utc)],
     [t.duration, stageTimestamp ? `${count(Date.parse(stageTimestamp) - Date.parse(received))} ms` : ''],
     [t.fields.verb, filterLink('verb', record.verb)],
     [t.fields.resource, ref.resource && [filterLink('resource', ref.resource), ref.apiGroup && h('span', { class: 'muted' }, `.${ref.apiGroup}`)]],
     [t.subresource, ref.subresource],
-    [t.fields.name, name && filterLink('name', name)],
+    [t.fields.name, name && objectLink({ cluster: record.cluster, objectRef: { ...ref, name } }, name)],
     [t.fields.ns, ref.namespace && filterLink('ns', ref.namespace)],
     [t.fields.cluster, filterLink('cluster', record.cluster)],
     ['URI', h('code', {}, record.requestURI)],

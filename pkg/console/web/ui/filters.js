@@ -1,4 +1,3 @@
-/** @import { Group } from '../api.js' */
 /** @import { Field } from '../lib/fields.js' */
 /** @import { Filter } from '../lib/view.js' */
 import { readSummary } from '../api.js';
@@ -15,14 +14,18 @@ const SHOWN_SUGGESTIONS = 100;
 
 export function filterBar() {
   const chips = h('div', { class: 'chips' });
-  onChange(() => [view.filters, view.search, view.cel], () => fill(chips,
+  onChange(() => [view.filters, view.search, view.text, view.cel], () => fill(chips,
     view.filters.map(chip),
-    (view.filters.length > 0 || Boolean(view.search || view.cel)) && button(t.clearFilters, clearFilters, { class: 'button quiet small' })));
-  return h('div', { class: 'filters' }, FIELD_NAMES.map(filterMenu), chips);
+    isFiltered() && button(t.clearFilters, clearFilters, { class: 'button quiet small' })));
+  return h('div', { class: 'filters' }, FIELD_NAMES.filter((field) => !('hasNoMenu' in FIELDS[field])).map(filterMenu), chips);
+}
+
+export function isFiltered() {
+  return view.filters.length > 0 || Boolean(view.search || view.text || view.cel);
 }
 
 export function clearFilters() {
-  ask({ filters: [], search: '', cel: '' });
+  ask({ filters: [], search: '', text: '', cel: '' });
 }
 
 /**
@@ -44,6 +47,7 @@ export function filterLink(field, value, { label = value, tabindex } = {}) {
  */
 function valueLabel(field, value) {
   if (field === 'result' && (value === 'success' || value === 'failure')) return t[value];
+  if (field === 'actor' && (value === 'person' || value === 'workload' || value === 'platform')) return t.actors[value];
   return value || t.none;
 }
 
@@ -82,6 +86,8 @@ function chooser(field, close, signal) {
     const chosen = view.filters.some((other) => other.field === field && other.value === filter.value && other.negated === filter.negated);
     (chosen ? removeFilter : addFilter)(filter);
   };
+  const spelling = FIELDS[field];
+  if ('values' in spelling) return h('div', { class: 'suggestions' }, spelling.values.map((value) => suggestion(field, { value }, choose)));
   loadInto(list, signal, async () => {
     // The field's own filters are left out, so that its other values can be added.
     const others = queryOf({ ...view, filters: view.filters.filter((filter) => filter.field !== field) });
@@ -102,14 +108,14 @@ function chooser(field, close, signal) {
 
 /**
  * @param {Field} field
- * @param {Group} group
+ * @param {{value: string, count?: number}} group
  * @param {(filter: Filter) => void} choose
  */
 function suggestion(field, { value, count: total }, choose) {
   const label = valueLabel(field, value);
   const chosen = view.filters.some((filter) => filter.field === field && filter.value === value && !filter.negated);
   return h('div', { class: 'suggestion' },
-    button([h('span', { class: 'cut' }, label), h('span', { class: 'muted number' }, count(total))],
+    button([h('span', { class: 'cut' }, label), total !== undefined && h('span', { class: 'muted number' }, count(total))],
       () => choose({ field, value, negated: false }), { class: 'option', title: label, 'aria-pressed': String(chosen) }),
     button(icon('exclude'), () => choose({ field, value, negated: true }), { class: 'button quiet square small', title: t.exclude(label) }));
 }

@@ -1,8 +1,11 @@
+import { readSummary } from '../api.js';
+import { everything } from '../lib/query.js';
 import { language, store, t, theme, utc } from '../preferences.js';
-import { ask, onChange, openRecords, view } from '../state.js';
+import { ask, isList, onChange, open, view } from '../state.js';
 import { button, choices, fill, form, h, refill } from './dom.js';
 import { icon } from './icons.js';
 import { menu } from './menu.js';
+import { loading } from './notice.js';
 
 export function header() {
   document.documentElement.dataset.theme = theme();
@@ -10,7 +13,8 @@ export function header() {
   return h('header', { class: 'top' },
     h('h1', {}, h('img', { src: document.querySelector('link[rel=icon]')?.getAttribute('href') ?? '', alt: '' }), h('span', {}, 'kube-audits')),
     pageTabs(),
-    namespaceMenu(),
+    placeMenu(),
+    textBox(),
     h('div', { class: 'actions' },
       button(utc ? 'UTC' : t.localTime, () => reloadWith('zone', utc ? 'local' : 'utc'), { id: 'zone', class: 'button quiet', title: t.switchZone }),
       button(english ? '中文' : 'English', () => reloadWith('language', english ? 'zh' : 'en'), { id: 'language', class: 'button quiet' }),
@@ -19,10 +23,22 @@ export function header() {
 
 function pageTabs() {
   const tabs = h('nav', { id: 'pages', class: 'tabs' });
-  onChange(() => view.overview, () => refill(tabs, choices(/** @type {const} */ (['overview', 'records']), {
-    chosen: view.overview ? 'overview' : 'records', label: (page) => t.pageNames[page], choose: (page) => openRecords({ overview: page === 'overview' }),
+  onChange(() => view.screen, () => refill(tabs, choices(/** @type {const} */ (['overview', 'changes', 'records']), {
+    chosen: /** @type {'overview'} */ (view.screen), label: (screen) => t.pageNames[screen], choose: (screen) => open({ screen }),
   })));
   return tabs;
+}
+
+/** It narrows a list, and searches the records from any other page. The key / leads to it. */
+function textBox() {
+  const input = h('input', { id: 'text', type: 'search', placeholder: t.searchText, 'aria-label': t.searchText, autocomplete: 'off' });
+  onChange(() => view.text, () => (input.value = view.text));
+  addEventListener('keydown', (event) => {
+    if (event.key !== '/' || event.target instanceof HTMLInputElement) return;
+    event.preventDefault();
+    input.select();
+  });
+  return form({ class: 'find', role: 'search' }, () => (isList() ? ask : open)({ text: input.value.trim() }), h('label', { class: 'box' }, icon('search'), input));
 }
 
 /** @type {typeof store} */
@@ -37,17 +53,22 @@ function switchTheme() {
   store('theme', dataset.theme);
 }
 
-function namespaceMenu() {
+function placeMenu() {
   const trigger = h('button', { id: 'namespace', class: 'button quiet' });
-  onChange(() => view.namespace, () =>
-    fill(trigger, h('span', { class: 'cut' }, view.namespace ? t.inNamespace(view.namespace) : t.allClusters), icon('down')));
-  return menu(trigger, (close) => [
-    button(t.allClusters, () => {
+  onChange(() => [view.namespace, view.only], () =>
+    fill(trigger, h('span', { class: 'cut' }, view.namespace ? t.inNamespace(view.namespace) : view.only || t.allClusters), icon('down')));
+  return menu(trigger, (close, signal) => {
+    /** @type {(label: string, only: string) => HTMLElement} */
+    const option = (label, only) => button(h('span', { class: 'cut' }, label), () => {
       close();
-      ask({ namespace: '', record: '' });
-    }, { class: 'option' }),
-    h('div', { class: 'menu-section' }, h('p', { class: 'hint' }, t.namespaceHint), namespaceForm(close)),
-  ]);
+      ask({ namespace: '', only, record: '' });
+    }, { class: 'option', title: label, 'aria-pressed': String(!view.namespace && view.only === only) });
+    const clusters = h('div', { class: 'places' }, loading());
+    // Those who may not read all clusters are offered only the form.
+    readSummary(everything({ namespace: '', only: '' }), 'cluster', signal)
+      .then(({ groups }) => fill(clusters, groups.map(({ value }) => value).sort().map((name) => option(name, name))), () => fill(clusters));
+    return [option(t.allClusters, ''), clusters, h('div', { class: 'menu-section' }, h('p', { class: 'hint' }, t.namespaceHint), namespaceForm(close))];
+  });
 }
 
 /**
@@ -61,6 +82,6 @@ export function namespaceForm(done) {
   });
   return form({ class: 'inline' }, () => {
     done?.();
-    ask({ namespace: input.value, record: '', filters: view.filters.filter(({ field }) => field !== 'ns' && field !== 'cluster') });
+    ask({ namespace: input.value, only: '', record: '', filters: view.filters.filter(({ field }) => field !== 'ns' && field !== 'cluster') });
   }, input, h('button', { class: 'button primary' }, t.open));
 }

@@ -10,7 +10,7 @@ import { fill, h } from './dom.js';
 import { messageOf } from './notice.js';
 import { describeSpan, setRange } from './range.js';
 
-/** @typedef {Span & {total: number, failures: number}} Bucket */
+/** @typedef {Span & {total: number, failures: number, hasGap: boolean}} Bucket */
 
 const LIVE_SPAN = 15 * MINUTE;
 const LIVE_REFRESH = 10 * SECOND;
@@ -23,8 +23,8 @@ export function histogram() {
     const range = view.live ? { from: now() - LIVE_SPAN, to: now() } : span();
     try {
       const { groups } = await readSummary(during(queryOf(view), range), 'time', signal);
-      fill(card, chart(groups.map(({ value, count: total, failures, intervalSeconds = 1 }) =>
-        ({ from: Date.parse(value), to: Date.parse(value) + intervalSeconds * SECOND, total, failures })), range));
+      fill(card, chart(groups.map(({ value, count: total, failures, intervalSeconds = 1, gapSeconds = 0 }) =>
+        ({ from: Date.parse(value), to: Date.parse(value) + intervalSeconds * SECOND, total, failures, hasGap: gapSeconds > 0 })), range));
     } catch (error) {
       if (signal.aborted) return;
       fill(card, h('p', { class: 'hint' }, `${t.noHistogram} ${messageOf(error)}`));
@@ -32,7 +32,7 @@ export function histogram() {
     card.ariaBusy = 'false';
     if (view.live) setTimeout(() => signal.aborted || load(signal), LIVE_REFRESH);
   };
-  onPage('records', resultKey, (signal) => {
+  onPage(['records', 'caller'], resultKey, (signal) => {
     card.ariaBusy = 'true';
     return load(signal);
   });
@@ -69,8 +69,8 @@ function chart(buckets, range) {
  * @param {Bucket} bucket
  * @param {number} highest
  */
-function bar({ total, failures }, highest) {
-  return h('div', { class: 'bar' }, Object.entries({ success: total - failures, failure: failures }).map(([result, n]) => {
+function bar({ total, failures, hasGap }, highest) {
+  return h('div', { class: hasGap ? 'bar gap' : 'bar' }, Object.entries({ success: total - failures, failure: failures }).map(([result, n]) => {
     const part = h('div', { class: result, hidden: n === 0 });
     part.style.height = `${(100 * n) / highest}%`;
     return part;
@@ -83,7 +83,8 @@ function legend(buckets) {
   const failures = buckets.reduce((sum, bucket) => sum + bucket.failures, 0);
   return h('span', { class: 'legend' },
     h('span', { title: t.successHint }, h('i', { class: 'success' }), t.success, h('b', {}, count(total - failures))),
-    h('span', {}, h('i', { class: 'failure' }), t.failure, h('b', {}, count(failures))));
+    h('span', {}, h('i', { class: 'failure' }), t.failure, h('b', {}, count(failures))),
+    buckets.some(({ hasGap }) => hasGap) && h('span', { title: t.gapHint }, h('i', { class: 'gap' }), t.gap));
 }
 
 /** @param {Span} range */

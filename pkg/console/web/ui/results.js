@@ -5,7 +5,7 @@ import { onChange, onPage, resultKey, show, span, takeJump, view } from '../stat
 import { tail } from '../tail.js';
 import { APIError } from '../transport.js';
 import { button, fill, h, refill } from './dom.js';
-import { clearFilters } from './filters.js';
+import { clearFilters, isFiltered } from './filters.js';
 import { namespaceForm } from './header.js';
 import { failure, loadInto, loading, messageOf, notice } from './notice.js';
 import { pager } from './pager.js';
@@ -24,14 +24,14 @@ const body = h('div', { class: 'rows' });
 export function results() {
   const card = h('section', { id: 'results', class: 'card results' }, h('header', {}, summary, stages, pages), body);
   fill(body, loading());
-  onPage('records', resultKey, (signal) => (view.live ? fill(stages) : noteStages(stages, during(queryOf(view), span()), signal)));
-  onPage('records', () => [resultKey(), view.page, view.size], async (signal) => {
+  onPage(['records'], resultKey, (signal) => (view.live ? fill(stages) : noteStages(stages, during(queryOf(view), span()), signal)));
+  onPage(['records'], () => [resultKey(), view.page, view.size], async (signal) => {
     card.ariaBusy = String(!view.live);
     await (view.live ? showLive(signal) : showPage(signal)).catch((error) => signal.aborted || showFailure(error));
     if (!signal.aborted) card.ariaBusy = 'false';
   });
   onChange(() => view.record, () => {
-    for (const element of body.querySelectorAll('tr')) element.ariaCurrent = String(element.dataset.record === view.record);
+    for (const element of document.querySelectorAll('tr')) element.ariaCurrent = String(element.dataset.record === view.record);
   });
   return card;
 }
@@ -58,7 +58,7 @@ function empty(newest) {
     return notice({ title: t.emptyRange, advice: t.newestIs(clock(newest.to - 1)) },
       button(t.jumpToNewest, () => setRange(newest), { id: 'jump', class: 'button primary' }));
   }
-  if (view.filters.length > 0 || view.search || view.cel) return notice(t.noMatch, button(t.clearFilters, clearFilters));
+  if (isFiltered()) return notice(t.noMatch, button(t.clearFilters, clearFilters));
   return notice(view.scope === 'all' ? t.noRecords : t.noMatch);
 }
 

@@ -3,7 +3,6 @@ import { t } from '../preferences.js';
 import { ask, onChange, resultKey, view } from '../state.js';
 import { APIError } from '../transport.js';
 import { choices, fill, form, h, refill } from './dom.js';
-import { icon } from './icons.js';
 
 const CEL_EXAMPLE = 'responseStatus.code == 403 && verb in ["get", "list"]';
 
@@ -19,6 +18,14 @@ export function scopeTabs() {
   return tabs;
 }
 
+export function echoTabs() {
+  const tabs = h('nav', { id: 'echoes', class: 'segments' });
+  onChange(() => view.echoes, () => refill(tabs, choices(/** @type {const} */ (['direct', 'all']), {
+    chosen: view.echoes ? 'all' : 'direct', label: (which) => t.echoes[which], choose: (which) => ask({ echoes: which === 'all' }),
+  })));
+  return tabs;
+}
+
 export function searchBoxes() {
   const nameInput = h('input', { id: 'search', placeholder: t.nameContains, 'aria-label': t.nameContains, autocomplete: 'off' });
   onChange(() => view.search, () => (nameInput.value = view.search));
@@ -28,7 +35,7 @@ export function searchBoxes() {
     celInput.removeAttribute('aria-invalid');
   });
   return form({ class: 'search', role: 'search' }, () => ask({ search: nameInput.value.trim(), cel: celInput.value.trim() }),
-    h('label', { class: 'box' }, icon('search'), nameInput),
+    h('label', { class: 'box' }, nameInput),
     h('label', { class: 'box' }, h('span', { class: 'tag', title: t.cel }, 'CEL'), celInput),
     h('button', { class: 'button primary' }, t.search),
     celError);

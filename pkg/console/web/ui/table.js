@@ -1,5 +1,5 @@
 /** @import { AuditRecord } from '../lib/record.js' */
-import { objectName, referenceTo, resultOf } from '../lib/record.js';
+import { commandOf, objectName, referenceTo, resultOf } from '../lib/record.js';
 import { clock, t, utc } from '../preferences.js';
 import { show, view } from '../state.js';
 import { arrowKeys, h } from './dom.js';
@@ -53,9 +53,11 @@ function target(record, link) {
   const { objectRef, requestURI } = record;
   if (!objectRef?.resource) return h('span', { class: 'cut', title: requestURI }, requestURI.split('?')[0]);
   const name = objectName(record);
+  const { command, container } = commandOf(record);
   return [
     link('resource', objectRef.resource), name && link('name', name),
     objectRef.subresource && h('span', { class: 'tag cut' }, objectRef.subresource),
+    command && h('code', { class: 'command cut', title: [container, command].filter(Boolean).join(': ') }, command),
   ];
 }
 
@@ -66,6 +68,12 @@ function target(record, link) {
  */
 function sources(addresses, link) {
   return [link('ip', addresses.at(-1)), addresses.length > 1 && h('span', { class: 'muted', title: addresses.join(', ') }, `+${addresses.length - 1}`)];
+}
+
+/** Shortens an ID to what tells it from others. */
+export function credentialLabel(id = '') {
+  const [, kind, value] = /^(JTI|X509SHA256)=(.*)$/.exec(id) ?? [];
+  return kind ? `${kind === 'JTI' ? t.token : t.certificate} ${value.slice(0, kind === 'JTI' ? 13 : 12)}` : id;
 }
 
 /** Shortens the prefix of a service account, which would leave no room for its name. */

@@ -74,3 +74,15 @@ func TestBuiltinExpressionsCompile(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestTheConsoleTranslatesEveryRule(t *testing.T) {
+	texts, err := os.ReadFile("../../../console/web/i18n/zh-rules.js")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, r := range builtin().Rules {
+		if !strings.Contains(string(texts), "'"+r.Name+"':") {
+			t.Errorf("zh-rules.js lacks %s", r.Name)
+		}
+	}
+}
