@@ -6,6 +6,7 @@ package store
 
 import (
 	"context"
+	"errors"
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/nodes"
@@ -15,14 +16,28 @@ import (
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 
-type (
-	// Config says where the records are kept. Only DSN is required.
-	Config = storage.Config
-	// Identity tells a store from every other.
-	Identity = nodes.Identity
-	// IncompatibleError means that this program cannot work with the ClickHouse or the schema that it found.
-	IncompatibleError = conn.IncompatibleError
-)
+// Config says where the records are kept. Only DSN is required.
+type Config storage.Config
+
+// Identity tells a store from every other. It is the same for all servers of the store, and after a restore.
+type Identity nodes.Identity
+
+// IncompatibleError means that this program cannot work with the ClickHouse or the schema that it
+// found. Waiting does not help.
+type IncompatibleError struct {
+	Reason string
+}
+
+func (e *IncompatibleError) Error() string {
+	return e.Reason
+}
+
+func promisedError(err error) error {
+	if errors.As(err, new(*conn.IncompatibleError)) {
+		return &IncompatibleError{Reason: err.Error()}
+	}
+	return err
+}
 
 // The defaults of Config.
 const (
@@ -53,14 +68,14 @@ func (s *Store) inner() *storage.Storage {
 // trying, while every call returns ErrUnavailable. It fails for a bad Config, a refused password or an
 // IncompatibleError.
 func Open(ctx context.Context, config Config) (*Store, error) {
-	s, err := storage.Open(ctx, config)
-	return (*Store)(s), err
+	s, err := storage.Open(ctx, storage.Config(config))
+	return (*Store)(s), promisedError(err)
 }
 
 // Migrate brings the schema up to date, moves the records into it, and returns its version.
 func Migrate(ctx context.Context, config Config) (int, error) {
-	if err := storage.Migrate(ctx, config); err != nil {
-		return 0, err
+	if err := storage.Migrate(ctx, storage.Config(config)); err != nil {
+		return 0, promisedError(err)
 	}
 	return schema.Version, nil
 }
@@ -68,7 +83,7 @@ func Migrate(ctx context.Context, config Config) (int, error) {
 // DDL returns the statements that bring an empty ClickHouse, or one with any older schema, up to date.
 // It connects to nothing. In a cluster they have to run on every node.
 func DDL(config Config) (string, error) {
-	return storage.DDL(config)
+	return storage.DDL(storage.Config(config))
 }
 
 // Close stops the background work and closes the connections.
@@ -93,7 +108,8 @@ func (s *Store) Available() bool {
 
 // Identity reports false until ClickHouse has answered once, in this run or in one with the same MemoryFile.
 func (s *Store) Identity() (Identity, bool) {
-	return s.inner().Nodes().Identity()
+	identity, known := s.inner().Nodes().Identity()
+	return Identity(identity), known
 }
 
 // OldestKept returns the time, in Unix microseconds, before which records are past the retention.

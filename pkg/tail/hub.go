@@ -6,6 +6,7 @@ import (
 	"context"
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/sqltext"
 	"kubeaudits.io/kube-audits/pkg/internal/fair"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
 	"kubeaudits.io/kube-audits/pkg/query"
@@ -35,6 +36,17 @@ type wholeSource struct{ Source }
 
 func (wholeSource) Scope() read.Scope                       { return read.Everything(fair.Server("program")) }
 func (wholeSource) Revised(r *record.Record) *record.Record { return r }
+
+func (s wholeSource) Arrivals(ctx context.Context, queries []*query.Query, span read.Span, limit int) ([]read.Arrival, error) {
+	arrivals, err := s.Source.Arrivals(ctx, queries, store.Span(span), limit)
+	return sqltext.Map(arrivals, func(a store.Arrival) read.Arrival {
+		return read.Arrival{Entry: read.Entry(a.Entry), Position: a.Position}
+	}), err
+}
+
+func (s wholeSource) Fetch(ctx context.Context, entries []read.Entry) ([]record.Record, error) {
+	return s.Source.Fetch(ctx, sqltext.Map(entries, func(e read.Entry) store.Entry { return store.Entry(e) }))
+}
 
 // NewHub returns a hub, which delivers once it runs.
 func NewHub(source Source) *Hub {

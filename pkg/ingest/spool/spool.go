@@ -12,7 +12,7 @@ import (
 var ErrFull = batches.ErrFull
 
 // Stats describe what waits in a spool.
-type Stats = batches.Stats
+type Stats batches.Stats
 
 // Spool is a folder of files, each with the records of one Append. One process owns it.
 type Spool struct {
@@ -41,5 +41,5 @@ func (s *Spool) Drain(ctx context.Context, insert func(context.Context, []*recor
 
 // Stats returns the state of the spool.
 func (s *Spool) Stats() Stats {
-	return s.folder.Stats()
+	return Stats(s.folder.Stats())
 }

@@ -9,8 +9,8 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/gaps"
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -21,7 +21,7 @@ const (
 )
 
 // Counter groups the records that the caller may see.
-type Counter func(ctx context.Context, q *query.Query, limit int) ([]store.Group, error)
+type Counter func(ctx context.Context, q *query.Query, limit int) ([]read.Group, error)
 
 // Trail returns the checks of each cluster that the request's caller may know of.
 func Trail(ctx context.Context, count Counter, hostCluster string) (all []auditsv1.AuditCheck) {
@@ -106,10 +106,10 @@ func policy(ctx context.Context, count Counter, c gaps.Cluster) auditsv1.AuditCh
 	}
 	groups, err := count(ctx, q, query.MaxGroups)
 	has := func(wanted string) bool {
-		return slices.ContainsFunc(groups, func(g store.Group) bool { return g.Values[0] == wanted })
+		return slices.ContainsFunc(groups, func(g read.Group) bool { return g.Values[0] == wanted })
 	}
 	// Many a policy takes ConfigMaps for secret.
-	conclusive := slices.ContainsFunc(groups, func(g store.Group) bool { return g.Values[1] != "configmaps" })
+	conclusive := slices.ContainsFunc(groups, func(g read.Group) bool { return g.Values[1] != "configmaps" })
 	const noBodies = "writes are logged without bodies, so changes have no values and most findings are missed"
 	switch {
 	case err != nil:

@@ -11,9 +11,9 @@ import (
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/klog/v2"
 
+	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
 	"kubeaudits.io/kube-audits/pkg/query"
-	"kubeaudits.io/kube-audits/pkg/store"
 )
 
 const (
@@ -32,9 +32,9 @@ const (
 
 // Store is where the records are. The receiver does not tell of those of other servers, or of an earlier run's last minute.
 type Store interface {
-	Find(context.Context, *query.Query, store.Slice) ([]store.Entry, error)
-	Groups(ctx context.Context, q *query.Query, limit int) ([]store.Group, error)
-	Buckets(ctx context.Context, q *query.Query, width int64, limit int) ([]store.Bucket, error)
+	Find(context.Context, *query.Query, read.Slice) ([]read.Entry, error)
+	Groups(ctx context.Context, q *query.Query, limit int) ([]read.Group, error)
+	Buckets(ctx context.Context, q *query.Query, width int64, limit int) ([]read.Bucket, error)
 	OldestKept() int64
 }
 
@@ -138,7 +138,7 @@ func (r *refresher) checkArrivals(ctx context.Context) error {
 		known := *arrived || r.Clusters[r.config.HostCluster] != nil
 		r.mu.Unlock()
 		if !known {
-			found, err := r.config.Store.Find(ctx, q, store.Slice{Limit: 1})
+			found, err := r.config.Store.Find(ctx, q, read.Slice{Limit: 1})
 			if err != nil {
 				return err
 			}
@@ -173,7 +173,7 @@ func (r *refresher) readPast(ctx context.Context) error {
 	return nil
 }
 
-func (r *refresher) clustersIn(ctx context.Context, within span) ([]store.Group, error) {
+func (r *refresher) clustersIn(ctx context.Context, within span) ([]read.Group, error) {
 	return r.config.Store.Groups(ctx, &query.Query{Since: within.From, Until: within.To, By: []*query.Field{query.Cluster}}, query.MaxGroups)
 }
 
