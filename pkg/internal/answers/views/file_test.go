@@ -31,7 +31,7 @@ func TestLoad(t *testing.T) {
 		{`views: [{namespace: a, select: ["objectRef.resource!=exec"]}]`, "subresource"},
 		{`views: [{namespace: a, select: ["objectRef.apiGroup!=rbac"]}]`, "rbac.authorization.k8s.io"},
 		{`views: [{namespace: a, select: ["objectRef.namespace!=kube-*"]}]`, "no wildcards"},
-		{`views: [{namespace: a, select: ["objectRef.namespace!=kube-sytem"]}]`, "typo of kube-system"},
+		{`views: [{namespace: a, select: ["objectRef.namespace!=kubesystem"]}]`, "typo of kube-system"},
 		{`views: [{namespace: a, select: ["objectRef.name!= db"]}]`, "blanks"},
 		{`views: [{namespace: a, select: ['user.username!=dana\,lee']}]`, "comma"},
 		{`views: [{namespace: a, select: ["verb!=read"]}]`, "the verbs are"},

@@ -4,11 +4,13 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 )
 
 var (
-	// separators are what stores put between the names of a path, the longer ones first.
-	separators = []string{"__", "::", "->", ".", "_", "/", ":", "-", "|", ">", " "}
+	// runTogether are the inner fields that can be told without a separator, as in objectRefName.
+	runTogether = regexp.MustCompile(`^(?i:username|uid|groups|resource|namespace|name|apiGroup|apiVersion|resourceVersion|subresource|code|status|message|reason|metadata)$`)
 	// typeSuffixes end the names of fields in stores that tell their type so: Elasticsearch, OVHcloud and Log Analytics.
 	typeSuffixes = []string{".keyword", "_date", "_int", "_long", "_num", "_float", "_double", "_bool", "_ip", "_s", "_d", "_g", "_t", "_b"}
 
@@ -95,14 +97,20 @@ func withoutBrackets(name string) string {
 	return strings.TrimPrefix(bracketStep.ReplaceAllString(name, ".$1"), ".")
 }
 
-// separatorOf returns the separator that the rest of a name starts with, or "".
+// separatorOf returns the separator that the rest of a name starts with, or "". Any sign is one, alone or repeated.
 func separatorOf(rest string) string {
-	for _, separator := range separators {
-		if strings.HasPrefix(rest, separator) {
-			return separator
-		}
+	sign, size := utf8.DecodeRuneInString(rest)
+	switch {
+	case rest == "" || unicode.IsLetter(sign) || unicode.IsDigit(sign) || sign == '[' || sign == '{':
+		return ""
+	case sign == '.':
+		return "."
+	case strings.HasPrefix(rest, "->"), strings.HasPrefix(rest, "=>"):
+		return rest[:2]
+	case len(rest) > 3 && rest[0] == ' ' && rest[2] == ' ' && !isAlphanumeric(rest[1]):
+		return rest[:3]
 	}
-	return ""
+	return rest[:len(rest)-len(strings.TrimLeft(rest, rest[:size]))]
 }
 
 // findMember returns the member that a field is or, with the rest of its name, is a part of.
@@ -115,7 +123,7 @@ func findMember(name string, shape []member) (found member, rest string, ok bool
 		case !isPrefix:
 		case after == "", after == "{}", after == "[]", slices.Contains(typeSuffixes, after):
 			return m, "", true
-		case m.nests && (after[0] == '[' || after[0] == '{' || separatorOf(after) != ""):
+		case m.nests && (after[0] == '[' || after[0] == '{' || separatorOf(after) != "" || after[0] <= 'Z' && runTogether.MatchString(after)):
 			found, rest, ok = m, after, true
 		}
 	}

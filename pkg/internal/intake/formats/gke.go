@@ -108,7 +108,7 @@ func responseStatus(payload, response fields, subresource string) (string, error
 		}
 		return "", errGRPCCode
 	}
-	grpcCode, err := strconv.Atoi(cmp.Or(status.word("code"), "0"))
+	grpcCode, err := strconv.Atoi(cmp.Or(strings.TrimSuffix(status.word("code"), ".0"), "0"))
 	if err != nil || grpcCode < 0 || grpcCode >= len(httpCodes) {
 		return "", errGRPCCode
 	}

@@ -58,7 +58,7 @@ func withDots(key string) string {
 
 // restoredKey returns the key of an annotation or of a user's extra as kube-apiserver spells it.
 func (m *mending) restoredKey(key string) string {
-	if m.exact || !lostItsDots(key) && strings.Contains(key, "/") {
+	if m.exact || !lostItsDots(key) && strings.Contains(key, "/") && key != strings.ToUpper(key) {
 		return key
 	}
 	if known, ok := knownKeys[letters(key)]; ok {

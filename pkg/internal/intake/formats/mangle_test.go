@@ -35,7 +35,7 @@ func oneOf[T any](random *rand.Rand, from ...T) T { return from[random.IntN(len(
 func randomPipeline(random *rand.Rand) pipeline {
 	flip := func() bool { return random.IntN(2) == 0 }
 	p := pipeline{
-		Separator: oneOf(random, ".", "_", "__", "/", ":"), Placeholder: oneOf(random, "", "-", "N/A", "null"),
+		Separator: oneOf(random, ".", "_", "__", "___", "/", ":", "#", " > "), Placeholder: oneOf(random, "", "-", "N/A", "null"),
 		Lists: oneOf(random, "stay", "text", "numbered", "joined"), BodiesAsText: flip(), ScalarsAsText: flip(), Underscores: flip(), CSV: flip(),
 	}
 	p.Prefix = oneOf(random, "", "", "audit"+p.Separator, "k8s"+p.Separator+"event"+p.Separator, "_")
@@ -137,6 +137,21 @@ func recordIn(file []byte) (got map[string]any, err error) {
 		return true
 	}}.Read()
 	return got, err
+}
+
+func TestOtherWaysToSpellAnEvent(t *testing.T) {
+	const rest = `"auditID":"a","verb":"get","requestReceivedTimestamp":"2026-01-02T03:04:05Z"`
+	plain := `{` + rest + `,"user":{"username":"dana"},"responseStatus":{"code":403},"annotations":{"authorization.k8s.io/decision":"forbid"}}`
+	for _, file := range []string{
+		`{` + rest + `,"userUsername":"dana","responseStatusCode":403,"ANNOTATIONS.AUTHORIZATION.K8S.IO/DECISION":"forbid"}`,
+		`{"labels":{` + rest + `,"user_username":"dana","responseStatus_code":"403","annotations_authorization_k8s_io_decision":"forbid"}}`,
+		`{"log":` + quoted(quoted(plain)) + `}`,
+	} {
+		got, err := recordIn([]byte(file))
+		if diff := cmp.Diff(must(recordIn([]byte(plain))), got); err != nil || diff != "" {
+			t.Errorf("%s: %v\n%s", file, err, diff)
+		}
+	}
 }
 
 func TestMangledEventsGiveTheSameRecords(t *testing.T) {

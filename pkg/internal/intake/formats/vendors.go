@@ -58,7 +58,7 @@ var ocsfNames = fields{
 // isOCSF is true of the class API Activity as Amazon Security Lake writes it for EKS. CloudTrail has the same class.
 func isOCSF(f fields) bool {
 	product := strings.ToLower(f.at("metadata.product.name") + f.at("metadata.product.version"))
-	return f.word("class_uid") == "6003" && (strings.Contains(product, "eks") || strings.Contains(product, "k8s") || strings.Contains(product, "kubernetes"))
+	return product != "" && f.at("api.operation") != "" && (strings.Contains(product, "eks") || strings.Contains(product, "k8s") || strings.Contains(product, "kubernetes"))
 }
 
 func (r *reader) ocsf(f fields, s scope) {

@@ -67,7 +67,8 @@ func (r *reader) renamedEvent(f fields, s scope) {
 // storeTimes are kept for an event that has no time of its own.
 var storeTimes = fields{{"@timestamp", "@timestamp _time"}}
 
-// auditObject returns an event that is an object in a field with "audit" in its name, such as aws.eks.audit.
+// auditObject returns an event that is an object in a field with "audit" in its name, such as aws.eks.audit, or
+// in the labels that Loki has extracted.
 func (f fields) auditObject(outer string, depth int) (path string, event fields) {
 	const deepest = 3
 	for _, candidate := range f {
@@ -75,7 +76,8 @@ func (f fields) auditObject(outer string, depth int) (path string, event fields)
 			continue
 		}
 		inner := fieldsOf(candidate.value)
-		if strings.Contains(strings.ToLower(candidate.name), "audit") && inner.has("verb") && isEvent(inner, scope{}) {
+		isLabels := depth == 0 && candidate.name == "labels" && inner.has("auditID")
+		if (isLabels || strings.Contains(strings.ToLower(candidate.name), "audit")) && inner.has("verb") && isEvent(inner, scope{}) {
 			return outer + candidate.name, inner
 		}
 		if path, event = inner.auditObject(outer+candidate.name+".", depth+1); event != nil {
@@ -152,6 +154,12 @@ func (s scope) inner(field string) scope {
 
 // open reads the value of a wrapper's field.
 func (r *reader) open(name, value string, s scope) {
+	// A second collector may have quoted the text once more.
+	if text := jsonscan.Text(value); strings.HasPrefix(text, `"{`) {
+		if inner, err := jsonscan.Tidy([]byte(text)); err == nil {
+			value = inner
+		}
+	}
 	switch {
 	case strings.HasPrefix(value, `"`):
 		r.scanText(jsonscan.Text(value), s.inner(name))
