@@ -86,7 +86,9 @@ func startS3(t testing.TB) (*process, *minio.Client) {
 	weed := startProcess(t, command)
 	client, err := minio.New(address, &minio.Options{Creds: credentials.NewStaticV4(s3Key, s3Secret, ""), Region: "us-east-1", MaxRetries: 1})
 	must(t, err)
-	weed.WaitFor(t, "a bucket", func() error { return client.MakeBucket(t.Context(), "audit", minio.MakeBucketOptions{ObjectLocking: true}) })
+	weed.WaitFor(t, "a bucket", func() error {
+		return client.MakeBucket(t.Context(), "audit", minio.MakeBucketOptions{ObjectLocking: true})
+	})
 	mode, days, unit := minio.Compliance, uint(1), minio.Days
 	must(t, client.SetObjectLockConfig(t.Context(), "audit", &mode, &days, &unit))
 	return weed, client

@@ -78,7 +78,7 @@ var builtIn = index(
 	program("mongo mongosh mongodump mongorestore mongoexport mongoimport mongostat mongotop cqlsh sshpass rabbitmqadmin couchbase-cli cypher-shell", flags("-p")),
 	program("login", flags("-p")), // docker, helm, oc, az and others
 	program("redis-cli valkey-cli keydb-cli redis-benchmark", flags("-a"), positional("auth requirepass masterauth", 0)),
-	program("sqlcmd bcp mosquitto_pub mosquitto_sub ipmitool zip unzip", flags("-P")),
+	program("sqlcmd bcp mosquitto_pub mosquitto_sub ipmitool zip unzip", flags("-P")), //nolint:misspell // The broker is spelled so.
 	program("ldapsearch ldapadd ldapmodify ldapdelete ldapwhoami ldappasswd", flags("-w")),
 	program("curl", userFlags("-u -U --user --proxy-user", ":"), flags("--oauth2-bearer")),
 	program("etcdctl", userFlags("--user", ":")), program("http https", userFlags("-a", ":")), program("smbclient", userFlags("-U --user", "%")),

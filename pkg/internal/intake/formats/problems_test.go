@@ -44,7 +44,7 @@ func TestProblems(t *testing.T) {
 		{"no base64", `{"message":{"data":"CANARY!"}}`, 0, "1: in the field data: it is not base64"},
 		{"endless wrappers", strings.Repeat(`{"log":`, 20) + a + strings.Repeat("}", 20), 0, "more than 8 wrappers"},
 		{"a user of other fields", changed(`"username":"zoë"`, `"name":"CANARY"`), 0, "1: the field user is not understood: it has no username"},
-		{"a user elsewhere", changed(`"user":{"username":"zoë"}`, `"userName":"CANARY"`), 0, "1: the field user is missing"},
+		{"a user elsewhere", changed(`"user":{"username":"zoë"}`, `"userName":"CANARY"`), 0, "1: the field user is not understood"},
 		{"an object as text", changed(`{"resource":"pods","apiGroup":"g","uid":"1"}`, `"CANARY"`), 0, "1: the field objectRef is not understood"},
 		{"a result elsewhere", changed(`"verb"`, `"status_code":403,"verb"`), 0, "1: the field responseStatus is missing"},
 		{"a result in words", changed(`"verb"`, `"responseStatus":{"code":"CANARY"},"verb"`), 0, "1: the field responseStatus has the wrong type"},

@@ -13,7 +13,6 @@ import (
 )
 
 var (
-	//nolint:staticcheck // The factory takes the deprecated sets.String.
 	resolver = request.RequestInfoFactory{APIPrefixes: sets.NewString("api", "apis"), GrouplessAPIPrefixes: sets.NewString("api")}
 
 	methods = map[string]string{

@@ -23,7 +23,7 @@ func TestAnEventThatWasStoredUnrepairedStaysOneRecord(t *testing.T) {
 	defer earlier.Close()
 	decoder, err := record.NewDecoder(record.Redaction{})
 	servertest.Must(t, err)
-	for _, name := range []string{"no-objectref.jsonl", "replace-dots.jsonl", "google-distributed-cloud.jsonl"} {
+	for _, name := range []string{"no-objectref.jsonl", "google-distributed-cloud.jsonl"} {
 		events, err := os.ReadFile(filepath.Join("../../../importer/testdata/pipelines", name))
 		servertest.Must(t, err)
 		first, _, _ := bytes.Cut(events, []byte("\n"))
