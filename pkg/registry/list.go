@@ -50,7 +50,7 @@ func (r *records[T]) List(ctx context.Context, options *metainternalversion.List
 	r.warnOfDropped(ctx, &reached)
 	gaps.Warn(ctx, &reached, len(page.items) == 0)
 	if len(page.items) == 0 && !page.more {
-		r.explainEmpty(ctx, query.List, options)
+		r.explainEmpty(ctx, r.kind.question, options)
 	}
 	list := metav1.ListMeta{ResourceVersion: formatVersion(at.Version)}
 	switch {

@@ -47,7 +47,7 @@ func (r *reports[L]) List(ctx context.Context, options *metainternalversion.List
 	r.warnOfDropped(ctx, q)
 	answer := r.kind.list(list)
 	gaps.Warn(ctx, q, meta.LenList(answer) == 0 || q.ByTime)
-	if meta.LenList(answer) == 0 {
+	if meta.LenList(answer) == 0 && q.Baseline == 0 {
 		r.explainEmpty(ctx, r.kind.question, options)
 	}
 	return answer, nil

@@ -3,6 +3,7 @@ package registry
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -32,12 +33,21 @@ var recordColumns = []metav1.TableColumnDefinition{
 	{Name: "Duration", Type: "string", Priority: wide, Description: "How long the request had run at this stage."},
 	{Name: "Impersonated", Type: "string", Priority: wide, Description: "Whom the user acted as."},
 	{Name: "User Agent", Type: "string", Priority: wide, Description: "What the client called itself."},
-	{Name: "Command", Type: "string", Priority: wide, Description: "What an exec asked to run, and in which container."},
+	{Name: commandColumn, Type: "string", Priority: wide, Description: "What an exec asked to run, and in which container."},
 }
 
 func (r *records[T]) ConvertToTable(_ context.Context, object, options runtime.Object) (*metav1.Table, error) {
-	return newTable(object, options, r.kind.columns, r.kind.cells)
+	table, err := newTable(object, options, r.kind.columns, r.kind.cells)
+	if last := len(r.kind.columns) - 1; err == nil && table.ColumnDefinitions != nil && r.kind.columns[last].Name == commandColumn &&
+		slices.ContainsFunc(table.Rows, func(row metav1.TableRow) bool { return row.Cells[last] != textCell("") }) {
+		table.ColumnDefinitions = slices.Clone(table.ColumnDefinitions)
+		table.ColumnDefinitions[last].Priority = 0
+	}
+	return table, err
 }
+
+// commandColumn is the last of a record's. It shows without -o wide if there is an exec among the rows.
+const commandColumn = "Command"
 
 func recordCells(item runtime.Object) []any {
 	a, ok := item.(*auditsv1.KubernetesAudit)

@@ -67,6 +67,7 @@ func (w *Write) possible() reach {
 	if w.isApply() && w.subresource == "" {
 		return everything
 	} else if w.isPatch() && w.subresource != "scale" {
+		r.paths = slices.Clone(r.paths)
 		for i, path := range r.paths {
 			if len(path) > 0 && path[0] != "metadata" {
 				r.paths[i] = path[:1]

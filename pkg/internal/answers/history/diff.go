@@ -2,6 +2,7 @@ package history
 
 import (
 	"maps"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -49,6 +50,9 @@ func objectYAML(o object, skipStatus bool) (string, error) {
 // diffObjects is a unified diff of the YAML, with a path in place of the line numbers of each hunk.
 func diffObjects(before, after object, skipStatus bool) (string, error) {
 	const contextLines = 2
+	if reflect.DeepEqual(withoutNoise(before, skipStatus), withoutNoise(after, skipStatus)) {
+		return "", nil
+	}
 	from, err := objectYAML(before, skipStatus)
 	if err != nil {
 		return "", err

@@ -119,8 +119,14 @@ func isReordered(from, to any) bool {
 // valueAt follows the path of an edit.
 func valueAt(value any, path []string) any {
 	for _, key := range path {
-		fields, _ := members(value)
-		value = fields[key]
+		if list, ok := value.([]any); !ok {
+			fields, _ := value.(object)
+			value = fields[key]
+		} else if i := slices.IndexFunc(list, func(item any) bool { return nameOf(item) == key }); i >= 0 {
+			value = list[i]
+		} else {
+			return nil
+		}
 	}
 	return value
 }

@@ -19,12 +19,18 @@ func (w *Write) isApply() bool {
 	return w.Verb == "patch" && w.request()["kind"] != nil
 }
 
-// patchEdits returns what a patch asks for. The object, if there is one, gives the items of lists their names.
+// mostOfAPatch bounds the work on a patch with very many fields, each of which is looked up in the object.
+const mostOfAPatch = 300
+
+// patchEdits returns the first things that a patch asks for. The object, if there is one, gives the items of lists their names.
 func (w *Write) patchEdits(o object) (edits []edit) {
 	if patch := w.request(); patch != nil {
-		return mergeEdits(nil, nil, withoutNoise(patch, false))
+		edits = mergeEdits(nil, nil, withoutNoise(patch, false))
 	}
 	for _, item := range listOf(w.body()) {
+		if len(edits) > mostOfAPatch {
+			break
+		}
 		operation, _ := item.(object)
 		e := edit{kind: set, path: pointer(operation, "path"), to: operation["value"]}
 		switch operation["op"] {
@@ -41,7 +47,7 @@ func (w *Write) patchEdits(o object) (edits []edit) {
 			edits = append(edits, e)
 		}
 	}
-	return edits
+	return edits[:min(len(edits), mostOfAPatch)]
 }
 
 var unescapePointer = strings.NewReplacer("~1", "/", "~0", "~")
@@ -100,6 +106,9 @@ func (w *Write) patchPaths() (paths [][]string) {
 		if len(path) > 0 && path[0] == "stringData" {
 			path[0] = "data" // That is where a Secret keeps it.
 		}
+	}
+	if len(paths) > mostOfAPatch {
+		return everything.paths
 	}
 	return paths
 }

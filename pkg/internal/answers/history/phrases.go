@@ -2,6 +2,7 @@ package history
 
 import (
 	"cmp"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -64,8 +65,11 @@ func (t topic) phrases(e edit, c *entry) []phrase {
 	if t.resources != nil && (!isBuiltin || !slices.Contains(t.resources, target.Resource)) {
 		return nil
 	}
-	// A key may have a space of its own.
-	match := t.path.FindStringSubmatch(strings.ReplaceAll(strings.ReplaceAll(strings.Join(e.path, "\x00"), " ", "\u00a0"), "\x00", " "))
+	keys := make([]string, len(e.path))
+	for i, key := range e.path {
+		keys[i] = strings.ReplaceAll(key, " ", "\u00a0") // One key must not pass for two.
+	}
+	match := t.path.FindStringSubmatch(strings.Join(keys, " "))
 	if match == nil {
 		return nil
 	}
@@ -102,7 +106,7 @@ func (c *entry) worthTelling() []edit {
 	edits := slices.Clone(c.edits)
 	if c.isApply() && !c.compared && c.subresource == "" {
 		// It is unknown which of its fields are new. The image is what people look for.
-		edits = slices.DeleteFunc(c.patchEdits(nil), func(e edit) bool { return !e.isImage() || c.stored != nil && valueAt(c.stored, e.path) != e.to })
+		edits = slices.DeleteFunc(c.patchEdits(nil), func(e edit) bool { return !e.isImage() || c.stored != nil && !reflect.DeepEqual(valueAt(c.stored, e.path), e.to) })
 	}
 	has := func(test func(edit) bool) bool { return slices.ContainsFunc(c.edits, test) }
 	ends := func(key string) func(edit) bool { return func(e edit) bool { return e.path[len(e.path)-1] == key } }

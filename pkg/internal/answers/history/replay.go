@@ -53,8 +53,11 @@ func (s *objectState) step(w *Write, later []*Write) *entry {
 			doubt = doubt.with(other.possible())
 		}
 	}
-	for _, other := range s.missed {
+	for _, other := range s.missed[:min(len(s.missed), LookBack)] {
 		doubt = doubt.with(other.possible())
+	}
+	if len(s.missed) > LookBack {
+		doubt = everything
 	}
 	switch {
 	case w.Verb == "deletecollection":
@@ -146,7 +149,7 @@ func (s *objectState) update(c *entry, doubt reach) {
 	switch {
 	case c.stored != nil:
 		c.after = c.stored
-		if canCompare && s.known["apiVersion"] == c.after["apiVersion"] {
+		if canCompare && fieldOf[string](s.known, "apiVersion") == fieldOf[string](c.after, "apiVersion") {
 			s.compare(c, doubt)
 		} else if c.edits = c.requested(c.after); canCompare {
 			c.notef("The earlier copy is of another API version, and cannot be compared with.")

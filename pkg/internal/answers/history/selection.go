@@ -77,6 +77,9 @@ func Narrow(q *query.Query, who *actors.Table) {
 		})
 		// Whoever erases Events with a stolen token is no heartbeat either.
 		erases := not(query.AnyOf{not(is("verb", "delete", "deletecollection")), who.Is(actors.Platform)})
+		if q.Direct {
+			erases = is("verb", "delete", "deletecollection") // The platform is left out below.
+		}
 		q.Where = append(q.Where, query.AnyOf{isNoHeartbeat, who.Is(actors.Person), erases})
 	}
 	q.Where = append(append(q.Where, Writes()...), not(is("objectRef.resource", append([]string{""}, reviews...)...)))

@@ -2,6 +2,7 @@ package traces
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -28,43 +29,45 @@ const longestChain = 12
 type link struct {
 	*audit
 	certainty string
+	// summary is empty unless it has been worked out on the way.
+	summary string
 }
+
+func proven(r *audit) link { return link{audit: r, certainty: auditsv1.CertaintyProven} }
+func likely(r *audit) link { return link{audit: r, certainty: auditsv1.CertaintyLikely} }
 
 func (t *tracer) why(ctx context.Context, r *audit) {
 	if !history.IsChange(&r.Event) {
 		return
 	}
-	// The sentences need the past of each object, which is looked up for all of them at once.
-	var writes []audit
-	var at []int
-	for next := (link{r, auditsv1.CertaintyProven}); next.audit != nil; next = t.causeOf(ctx, next.audit) {
-		if len(writes) == longestChain {
+	for i, next := 0, proven(r); next.audit != nil; i, next = i+1, t.causeOf(ctx, next.audit) {
+		if i == longestChain {
 			t.add("change", auditsv1.CertaintyGap, next.audit, "The trace stops here. Trace this record to go on.")
-			break
+			return
 		}
 		lead := ""
 		if next.certainty == auditsv1.CertaintyLikely {
 			lead = "Likely because "
-		} else if len(writes) > 0 {
+		} else if i > 0 {
 			lead = "Because "
 		}
-		t.add("change", next.certainty, next.audit, "%s%s ", lead, t.actor(next.audit))
-		writes, at = append(writes, *next.audit), append(at, len(t.steps)-1)
-	}
-	for i, change := range t.explain(ctx, writes, history.Options{}) {
-		t.steps[at[i]].Summary += change.Summary
+		if next.summary == "" {
+			next.summary = t.explain(ctx, next.audit, history.Options{})
+		}
+		t.add("change", next.certainty, next.audit, "%s%s %s", lead, t.actor(next.audit), next.summary)
 	}
 }
 
-// explain takes no dry runs.
-func (t *tracer) explain(ctx context.Context, writes []audit, options history.Options) (changes []*auditsv1.Change) {
-	if t.err == nil {
-		changes, t.err = past.Explain(ctx, t.Reader, writes, options)
+// explain returns the sentence of a write, or "" if the options leave it out.
+func (t *tracer) explain(ctx context.Context, r *audit, options history.Options) string {
+	if w := history.NewWrite(r); w.Creates() || w.Deletes() || t.err != nil {
+		return deed(r) // The past of the object would add little.
 	}
-	if t.err != nil {
-		return nil
+	changes, err := past.Explain(ctx, t.Reader, []audit{*r}, options)
+	if t.err = err; err != nil || changes[0] == nil {
+		return ""
 	}
-	return changes
+	return changes[0].Summary
 }
 
 // causeOf returns the write that led to another. Where there is none, it says why not, unless the chain has reached its end.
@@ -86,7 +89,7 @@ func (t *tracer) causeOf(ctx context.Context, r *audit) link {
 		// Whoever runs or guards an object completes the deletion that another asked for.
 		if earlier := t.lastBefore(ctx, r, append(writesTo(target, "", "eviction"), is("verb", "create", "delete"), query.Not{Condition: is("user.username", who.User)})...); earlier != nil &&
 			history.NewWrite(earlier).Deletes() && (text(o, "metadata", "deletionTimestamp") != "" || strings.HasPrefix(who.User, "system:node:")) {
-			return link{earlier, auditsv1.CertaintyProven}
+			return proven(earlier)
 		}
 	}
 	if node := text(o, "spec", "nodeName"); isPlatform && deletes && node != "" && (controller == "node-controller" || controller == "pod-garbage-collector") {
@@ -153,32 +156,28 @@ func (t *tracer) deletionOf(ctx context.Context, r *audit, owner auditsv1.Object
 	if last == nil {
 		t.gap("change", r, "the deletion of "+render.Object(owner), "It may have gone with its collection, or the audit policy leaves it out.")
 	}
-	return link{last, auditsv1.CertaintyLikely}
+	return likely(last)
 }
 
 // ownersChange returns the last write that changed what an owner wants, or a later deletion of another object of its.
 func (t *tracer) ownersChange(ctx context.Context, r *audit, o map[string]any, owner auditsv1.ObjectReference, uid string) link {
 	const mostWrites = 10
-	var writes []audit
+	var cause link
 	for _, w := range t.newest(ctx, mostWrites, t.among(0, timeOf(r), writesToOwner(owner)...)) {
 		if own := uidIn(w); own != "" && uid != "" && own != uid {
 			break // It was to an earlier object of that name.
 		}
-		writes = append(writes, *w)
-	}
-	var cause *audit
-	for i, change := range t.explain(ctx, writes, history.Options{SkipMetadata: true}) {
-		if change != nil {
-			cause = &writes[i]
+		if summary := t.explain(ctx, w, history.Options{SkipMetadata: true}); summary != "" {
+			cause = link{w, auditsv1.CertaintyLikely, summary}
 			break
 		}
 	}
-	if gone := t.lostSibling(ctx, r, o, cause); gone != nil {
-		cause = gone
-	} else if cause == nil {
-		t.gap("change", r, "the change to "+render.Object(owner)+" that led to this", "That may have been before the trail began.")
+	if gone := t.lostSibling(ctx, r, o, cause.audit); gone != nil {
+		return likely(gone)
+	} else if cause.audit == nil {
+		t.gap("change", r, "the change to "+render.Object(owner)+" that led to this", "That may have been before the trail began, or before its last "+fmt.Sprint(mostWrites)+" writes.")
 	}
-	return link{cause, auditsv1.CertaintyLikely}
+	return cause
 }
 
 // lostSibling returns the deletion that a new object makes up for, if there was one just before it.
@@ -215,7 +214,7 @@ func (t *tracer) autoscalerOf(ctx context.Context, r *audit) link {
 		resource, _ := meta.UnsafeGuessKindToResource(schema.GroupVersionKind{Kind: text(o, "spec", "scaleTargetRef", "kind")})
 		if text(o, "spec", "scaleTargetRef", "name") == target.Name && resource.Resource == target.Resource {
 			t.add("owner", auditsv1.CertaintyProven, w, "The %s is scaled by %s, according to its metrics.", render.Object(target), render.Object(targetOf(w)))
-			return link{w, auditsv1.CertaintyLikely}
+			return likely(w)
 		}
 	}
 	t.gap("owner", r, "which autoscaler scales "+render.Object(target), "That takes a copy of it, at the audit level Request or RequestResponse.")
@@ -228,7 +227,7 @@ func (t *tracer) nodeChange(ctx context.Context, r *audit, node string) link {
 		t.gap("change", r, "a change to node "+node+" in the hour before", "The pod may have ended, or its node have stopped reporting.")
 		return link{}
 	}
-	return link{last, auditsv1.CertaintyLikely}
+	return likely(last)
 }
 
 // nameOf allows for a generated name that was not logged.

@@ -87,7 +87,7 @@ func ObjectHash(resource, namespace, name string) uint32 {
 
 // hashHint returns a term that the records of a query satisfy anyway, and that spares ClickHouse most others.
 func hashHint(q *query.Query) []string {
-	const mostResources = 20
+	const mostResources, mostNames = 20, 2
 	values := map[string][]string{}
 	for _, condition := range q.Where {
 		if c, ok := condition.(query.Equal); ok && !c.IgnoreCase {
@@ -104,8 +104,8 @@ func hashHint(q *query.Query) []string {
 	return []string{sqltext.Or(sqltext.Map(resources, func(resource string) string {
 		first, free := resourcePart.of(resource), resourcePart.shift
 		if len(namespaces) == 1 {
-			if len(names) == 1 {
-				return fmt.Sprint("place = ", ObjectHash(resource, namespaces[0], names[0]))
+			if len(names) > 0 && len(names) <= mostNames {
+				return sqltext.Or(sqltext.Map(names, func(name string) string { return fmt.Sprint("place = ", ObjectHash(resource, namespaces[0], name)) })...)
 			}
 			first, free = first+namespacePart.of(namespaces[0]), namespacePart.shift
 		}

@@ -17,7 +17,7 @@ func SkipsRows(condition query.Condition) bool {
 		return c.Prefix.IsSingleIP()
 	case query.Equal:
 		if column := c.Field.Column; column == "audit_id" || column == "object_name" {
-			return !c.IgnoreCase && !slices.Contains(c.Values, "")
+			return !c.IgnoreCase && slices.ContainsFunc(c.Values, func(value string) bool { return value != "" })
 		}
 	}
 	return OnlyNotable(condition)

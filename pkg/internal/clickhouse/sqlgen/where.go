@@ -39,6 +39,10 @@ func Condition(condition query.Condition) string {
 	case query.IsRecord:
 		return fmt.Sprintf("time_us = %d AND id = %d", c.Key.Time, c.Key.ID)
 	case query.Equal:
+		if column := c.Field.Column; len(c.Values) > 1 && !c.IgnoreCase && c.Field.Type == query.Text && row.ColumnSQL(column) == column {
+			// ClickHouse takes about as long to analyse the whole list as one comparison.
+			return column + " IN (" + strings.Join(sqltext.Map(c.Values, sqltext.Quote), ", ") + ")"
+		}
 		return sqltext.Or(sqltext.Map(c.Values, func(value string) string { return equalSQL(c, value) })...)
 	case query.Contains:
 		return containsSQL(c)
