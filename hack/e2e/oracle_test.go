@@ -238,9 +238,10 @@ func (op *operation) difference() (added, removed []string) {
 
 func changedLines(diff string) (added, removed []string) {
 	for line := range strings.Lines(diff) {
-		if line[0] == '+' {
+		switch line[0] {
+		case '+':
 			added = append(added, valueLines(line[1:])...)
-		} else if line[0] == '-' {
+		case '-':
 			removed = append(removed, valueLines(line[1:])...)
 		}
 	}

@@ -136,9 +136,11 @@ func TestDiscoveryHasNoWriteVerbs(t *testing.T) {
 	}
 	want := map[string]string{
 		"kubernetes-audits": "get,list,watch", "namespace-audits": "get,list,watch",
-		"audit-summaries": "list", "namespace-audit-summaries": "list",
+		"audit-summaries": "get,list", "namespace-audit-summaries": "get,list",
 		"audit-changes": "get,list,watch", "namespace-audit-changes": "get,list,watch",
 		"audit-findings": "get,list", "namespace-audit-findings": "get,list",
+		"audit-traces": "get,list", "namespace-audit-traces": "get,list",
+		"audit-checks": "get,list", "namespace-audit-checks": "get,list",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		t.Errorf("verbs (-want +got):\n%s", diff)
