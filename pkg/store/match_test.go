@@ -49,13 +49,16 @@ func matchedIDs(t *testing.T, request query.Request, records []*record.Record) (
 // selection returns a request for each kind of condition that is not in the part of CEL which cel-go can check.
 func (d filterDice) selection(t *testing.T) (r query.Request) {
 	var err error
-	switch field := query.Fields[d.IntN(len(query.Fields))]; d.IntN(5) {
+	switch field := query.Fields[d.IntN(len(query.Fields))]; d.IntN(6) {
 	case 0:
 		r.Parameters = url.Values{"filter": {d.of("", "!") + d.of("requestObject", "responseObject") + ".sets(" + strconv.Quote(d.of("a", "b", "c", "a.b")) + ")"}}
 	case 1:
 		r.Labels, err = labels.Parse(d.of("verb", "!resource", "namespace>0", "verb<2", "code>100", "code<403", "!code", "verb in (a,web)", "namespace notin (A)", "result=failure"))
 	case 2:
 		r.Parameters = url.Values{d.of("user_name", "resource_name", "resource_type", "operation_type"): {d.word()}}
+	case 3:
+		key, value := d.of("text", "text", "credential", "annotation:a", "extra:a"), d.of(d.word(), d.word(), "19", "200", "metadata", "/api")
+		r.Fields, err = fields.ParseSelector(key + d.of("=", "!=") + fields.EscapeValue(value))
 	default:
 		value := d.word()
 		switch {

@@ -106,7 +106,9 @@ func (c *entry) worthTelling() []edit {
 	edits := slices.Clone(c.edits)
 	if c.isApply() && !c.compared && c.subresource == "" {
 		// It is unknown which of its fields are new. The image is what people look for.
-		edits = slices.DeleteFunc(c.patchEdits(nil), func(e edit) bool { return !e.isImage() || c.stored != nil && !reflect.DeepEqual(valueAt(c.stored, e.path), e.to) })
+		edits = slices.DeleteFunc(c.patchEdits(nil), func(e edit) bool {
+			return !e.isImage() || c.stored != nil && !reflect.DeepEqual(valueAt(c.stored, e.path), e.to)
+		})
 	}
 	has := func(test func(edit) bool) bool { return slices.ContainsFunc(c.edits, test) }
 	ends := func(key string) func(edit) bool { return func(e edit) bool { return e.path[len(e.path)-1] == key } }
