@@ -57,7 +57,7 @@ func (b *bench) testRefusals(t *testing.T) {
 		"search --field-selector max=3": "--limit", "search --filter vreb==1 -o csv": "column 1", "search -A -n shop": "contradict",
 		"search --source-ip ::1 --source-ip ::2": "only once", "history deploy": "name one object", "top colour": "not one of",
 		"top time user": "cannot be combined", "top user --interval 1m": "top time", "top --interval soon": "interval", "rbac": "name the subject",
-		"findings --rule nope": "not one of privileged-workload", "findings --severity grave": "not one of", "findings --rules-file none": "no such file",
+		"findings --rule nope": ", privileged-workload, ", "findings --severity grave": "not one of", "findings --rules-file none": "no such file",
 	} {
 		b.wantError(t, want, strings.Fields(args)...)
 	}
@@ -75,8 +75,9 @@ func (b *bench) testLimits(t *testing.T) {
 		{"--limit 1200", 1200, ""},
 		{"--limit 0", 1200, ""},
 		{"--since 1d", 1200, ""},
-		{"--user nobody", 0, "No records match in all stored time in cluster many."},
-		{"--since 2020-01-01 --until 2020-01-02", 0, "No records match since 2020-01-01T00:00:00Z until 2020-01-02T00:00:00Z in cluster many."},
+		{"--user nobody", 0, "Warning: unknown user \"nobody\": no record has it\nNo records match in all stored time in cluster many."},
+		{"--since 2020-01-01 --until 2020-01-02", 0, "Warning: there is no such record in that range of time; all are later, and the newest is from " + b.at(1199) +
+			"\nNo records match since 2020-01-01T00:00:00Z until 2020-01-02T00:00:00Z in cluster many."},
 	}
 	for _, test := range tests {
 		out, note := b.run(t, append([]string{"search", "--cluster=many", "-o=name"}, strings.Fields(test.args)...)...)
