@@ -32,7 +32,7 @@ func TestConsoleOverviewLeadsToRecords(t *testing.T) {
 		}
 
 		p.click("#changes .lead")
-		p.see("#history li[aria-current=true] .added", "tier: web")
+		p.see("#history li[aria-current=true] .code", "tier: web")
 		p.see("#state .code", "tier: web")
 		p.back()
 		p.click("#clusters .lead")

@@ -242,7 +242,7 @@ func TestConsoleAsksForANamespaceWhenForbidden(t *testing.T) {
 	p.see("#findings", "You may not read these records")
 	p.enter("#findings input", tenant.Namespace)
 	p.see("#namespace", tenant.Namespace)
-	p.see("#findings", "No findings")
+	p.see("#findings", "gave admin to "+tenant.Name)
 
 	p.do(chromedp.Evaluate[chromedp.Void](`location.href = '../proxy?namespace=' + new URLSearchParams(location.search).get('namespace') + '&range=7d'`))
 	p.see("#range", "Last 7 days")

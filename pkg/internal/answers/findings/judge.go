@@ -43,7 +43,7 @@ func NewJudge(all []rules.Rule) *Judge {
 		if r.Name == rules.TooCostly {
 			j.tooCostly = r
 		}
-		resources := slices.Compact(slices.Sorted(slices.Values(r.Resources())))
+		resources := r.Resources()
 		for _, resource := range resources {
 			j.byResource[resource] = append(j.byResource[resource], r)
 		}

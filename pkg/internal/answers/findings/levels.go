@@ -56,17 +56,13 @@ func clustersOutside(times map[string]int64, q query.Query) []string {
 	})
 }
 
+// newestBodies leaves out the writes that usual policies log without bodies.
 func newestBodies(ctx context.Context, reader *read.Reader, q query.Query) (map[string]int64, error) {
-	q.Where = slices.Clip(q.Where)
-	history.Narrow(&q, nil)
-	q.By = []*query.Field{query.Cluster, query.FieldNamed("level")}
-	groups, err := reader.Groups(ctx, &q, query.MaxGroups)
-	newest := map[string]int64{}
-	for _, g := range groups {
-		if g.Values[1] == "Metadata" {
-			g.Last = 0
-		}
-		newest[g.Values[0]] = max(newest[g.Values[0]], g.Last)
-	}
-	return newest, err
+	resource := query.FieldNamed("objectRef.resource")
+	q.Where = slices.Concat([]query.Condition{
+		query.Not{Condition: resource.Is("", "leases", "events", "endpoints", "endpointslices", "tokenreviews", "selfsubjectreviews",
+			"subjectaccessreviews", "localsubjectaccessreviews", "selfsubjectaccessreviews", "selfsubjectrulesreviews")},
+		query.Not{Condition: query.FieldNamed("objectRef.subresource").Is("status")},
+	}, history.Writes(), q.Where)
+	return reader.NewestBodies(ctx, &q)
 }

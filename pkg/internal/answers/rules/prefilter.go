@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 
+	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -58,31 +59,7 @@ func (r *Rule) Prefilter() []query.Condition {
 
 // Resources returns the only resources whose records the rule can match, or nil if its filter does not tell.
 func (r *Rule) Resources() []string {
-	return resourcesOf(r.terms[0].(*query.Term))
-}
-
-func resourcesOf(t *query.Term) (resources []string) {
-	switch t.Op {
-	case query.OpEqual:
-		if value, ok := t.Args[1].Value.(string); ok && t.Args[1].Op == query.OpConstant && t.Args[0].Op == query.OpColumn && t.Args[0].Value == "resource" {
-			return []string{value}
-		}
-	case query.OpAnd:
-		for _, arg := range t.Args {
-			if resources = resourcesOf(arg); resources != nil {
-				break
-			}
-		}
-	case query.OpOr:
-		for _, arg := range t.Args {
-			some := resourcesOf(arg)
-			if some == nil {
-				return nil
-			}
-			resources = append(resources, some...)
-		}
-	}
-	return resources
+	return match.Implied("resource", r.terms...)
 }
 
 // NeedsBodies reports whether the rule looks for something that a log at level Metadata lacks.
