@@ -45,13 +45,14 @@ func (i incident) testChanges(t *testing.T) {
 }
 
 func (i incident) testFindings(t *testing.T) {
-	want := []string{"SEVERITY RULE CLUSTER USER OBJECT COUNT LAST", "high host-namespace-workload global OWNER deployment shop/web 1"}
+	want := []string{"SEVERITY RULE CLUSTER USER OBJECT COUNT LAST", "high host-namespace-workload global OWNER deployment shop/web 1",
+		"low namespace-granted global admin rolebinding shop/tenant 1"}
 	i.want(t, i.inShop(cluster.Auditor.Kubectl(t, "get", "audit-findings", "--field-selector=objectRef.namespace="+i.owner.Namespace)), want...)
 	i.want(t, i.inShop(i.in(t, "get", "namespace-audit-findings")), want...)
 	i.want(t, i.inShop(i.in(t, "audits", "findings")), want...)
 	draft := writeFile(t, filepath.Join(t.TempDir(), "draft.yaml"), `
 rules: [{name: deletion, severity: low, description: A deletion., filter: 'verb == "delete" && scope == "user"'}]
-disabled: [host-namespace-workload]`)
+disabled: [host-namespace-workload, namespace-granted]`)
 	i.want(t, i.inShop(i.in(t, "audits", "findings", "--no-headers", "--rules-file", draft)),
 		"low deletion global OWNER deployment shop/web 1", "low deletion global STRANGER deployment shop/web (refused) 1")
 }
