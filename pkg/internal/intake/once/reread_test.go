@@ -14,7 +14,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/store"
 )
 
-// Earlier releases stored the events of these files without a repair, and so under other names or with other content.
+// Earlier releases stored events that had lost their objectRef or their dots without a repair, and so under other names or with other content.
 func TestAnEventThatWasStoredUnrepairedStaysOneRecord(t *testing.T) {
 	dsn := enginetest.DSN("audits", enginetest.Start(t, engine.Options{}))
 	server := servertest.Start(t, "--clickhouse-dsn", dsn)
@@ -23,9 +23,10 @@ func TestAnEventThatWasStoredUnrepairedStaysOneRecord(t *testing.T) {
 	defer earlier.Close()
 	decoder, err := record.NewDecoder(record.Redaction{})
 	servertest.Must(t, err)
-	for _, name := range []string{"no-objectref.jsonl", "google-distributed-cloud.jsonl"} {
+	for _, name := range []string{"no-objectref.jsonl", "two.jsonl"} {
 		events, err := os.ReadFile(filepath.Join("../../../importer/testdata/pipelines", name))
 		servertest.Must(t, err)
+		events = bytes.ReplaceAll(events, []byte("authorization.k8s.io/decision"), []byte("authorization_k8s_io/decision"))
 		first, _, _ := bytes.Cut(events, []byte("\n"))
 		unrepaired := new(record.Record)
 		servertest.Must(t, decoder.Decode(name, first, unrepaired))

@@ -14,10 +14,10 @@ import (
 // A seal is written before its time once it has so much, which bounds the memory of its writer and its readers.
 const (
 	mostRecords = 50_000
-	mostBytes   = 8 << 20
+	mostBytes   = 4 << 20
 	mostFiles   = 1000
 	// mostWaiting is for the lines that are not compressed yet.
-	mostWaiting = 6 << 20
+	mostWaiting = 4 << 20
 )
 
 // draft is the next seal.

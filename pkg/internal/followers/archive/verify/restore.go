@@ -1,16 +1,19 @@
 package verify
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
+
+	"golang.org/x/sync/errgroup"
 
 	"kubeaudits.io/kube-audits/pkg/internal/followers/archive"
 	"kubeaudits.io/kube-audits/pkg/internal/intake/verbatim"
 )
 
-// postBytes is the size of a request that puts records back.
-const postBytes = 8 << 20
+// postBytes is the size of a request that puts records back, and postsAtOnce how many are under way while files are read.
+const postBytes, postsAtOnce = 8 << 20, 3
 
 // Choice is the records of some clusters, or of all, with Since <= time < Until in Unix microseconds.
 type Choice struct {
@@ -26,19 +29,28 @@ func (r *Reader) Restore(ctx context.Context, choice Choice, send func(ctx conte
 	if err != nil {
 		return err
 	}
+	posts, ctx := errgroup.WithContext(ctx)
+	posts.SetLimit(postsAtOnce)
 	var (
 		mutex   sync.Mutex
 		waiting []byte
 	)
-	// add returns a request if one is full. Files are often small, so they share one.
-	add := func(line []byte) (full []byte) {
+	// Files are often small, so they share requests.
+	flush := func() {
+		if full := waiting; len(full) > 0 {
+			posts.Go(func() error { return send(ctx, full) })
+		}
+		waiting = nil
+	}
+	add := func(line []byte) error {
 		mutex.Lock()
 		defer mutex.Unlock()
 		if len(waiting)+len(line) >= postBytes {
-			full, waiting = waiting, make([]byte, 0, postBytes)
+			flush()
+			waiting = make([]byte, 0, postBytes)
 		}
 		waiting = append(append(waiting, line...), '\n')
-		return full
+		return ctx.Err()
 	}
 	err = r.walk(ctx, numbers, visitor{wants: choice.wants, file: func(_ *visit, _ archive.File, content *archive.Content) error {
 		return content.Lines(func(_ int64, line []byte) error {
@@ -46,14 +58,11 @@ func (r *Reader) Restore(ctx context.Context, choice Choice, send func(ctx conte
 			if err != nil || key.Time < choice.Since || key.Time >= choice.Until || choice.Clusters != nil && !slices.Contains(choice.Clusters, cluster) {
 				return err
 			}
-			if full := add(line); len(full) > 0 {
-				return send(ctx, full)
-			}
-			return nil
+			return add(line)
 		})
 	}})
-	if err != nil || len(waiting) == 0 {
-		return err
+	if err == nil {
+		flush()
 	}
-	return send(ctx, waiting)
+	return cmp.Or(posts.Wait(), err)
 }
