@@ -31,7 +31,7 @@ func TestPlantedSecretsAreGone(t *testing.T) {
 		words := strings.Fields(pick(random, "", "env A=b", "timeout 5", "kubectl exec db --") + " " + pick(random,
 			"mysql -u root -p@", "/usr/bin/mariadb-dump -h redis-cli -p@", "redis-cli -h db -a @", "redis-cli AUTH @", "curl -u dana:@", "curl -sSu dana:@", "curl --user=dana:@",
 			"mongosh -u root -p @", "serve --db-password @", "serve --API-KEY @", "serve --token=@", "sshpass -p @", "docker login -u a -p @", "sqlcmd -P @",
-			"ldapsearch -w @", "htpasswd -b file dana @", "keytool -storepass @", "openssl rsa -passin pass:@", "mc alias set a http://b c @", "env PGPASSWORD=@ psql",
+			"kubectl create secret generic a --from-literal dsn=@", "ldapsearch -w @", "htpasswd -b file dana @", "keytool -storepass @", "openssl rsa -passin pass:@", "mc alias set a http://b c @", "env PGPASSWORD=@ psql",
 		) + " KEPT")
 		secret, asScript := pick(random, "CANARY", "CANARY1", "a.CANARY/+=", "x;CANARY", "x&CANARY!"), random.IntN(2) == 0
 		if asScript && (strings.ContainsAny(secret, ";&") || random.IntN(2) == 0) {

@@ -82,6 +82,7 @@ var builtIn = index(
 	program("ldapsearch ldapadd ldapmodify ldapdelete ldapwhoami ldappasswd", flags("-w")),
 	program("curl", userFlags("-u -U --user --proxy-user", ":"), flags("--oauth2-bearer")),
 	program("etcdctl", userFlags("--user", ":")), program("http https", userFlags("-a", ":")), program("smbclient", userFlags("-U --user", "%")),
+	program("kubectl oc", userFlags("--from-literal", "=")),
 	program("keytool", flags("-storepass -keypass -srcstorepass -deststorepass")),
 	program("openssl", userFlags("-passin -passout", "pass:"), flags("-k")),
 	program("htpasswd", positional("-b -bc -cb -bB -Bb -Bbc -bBc -cbB", 2), positional("-nb -bn -nbB -Bbn -bnB -nBb -nbm", 1)),
