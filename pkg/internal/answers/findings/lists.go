@@ -10,7 +10,7 @@ import (
 	"sync"
 	"time"
 
-	"k8s.io/apimachinery/pkg/util/dump"
+	"k8s.io/utils/dump"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
@@ -25,7 +25,7 @@ import (
 
 const (
 	// patience is how long a list judges before it answers with what it has. kube-apiserver cuts it off after a minute.
-	patience = 20 * time.Second
+	patience = 40 * time.Second
 	// mostListBytes bounds the hits of one list, and mostKeptBytes and mostKept those that are kept for the next.
 	mostListBytes, mostKeptBytes, mostKept = 64 << 20, 48 << 20, 64
 	// keptFor bounds how long a tally can outlive records that were removed behind the server's back.

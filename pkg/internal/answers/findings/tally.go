@@ -247,7 +247,7 @@ func (s summary) describe(f *auditsv1.Finding) {
 		keepIfSame(&o.apiGroup, w.apiGroup)
 		keepIfSame(&o.resource, w.resource)
 		keepIfSame(&o.namespace, w.namespace)
-		keepIfSame(&o.name, w.target.name)
+		keepIfSame(&o.name, w.name)
 		if previous = e; !e.failed || f.Outcome != auditsv1.OutcomeSucceeded {
 			f.Details, f.Notes = distinct(f.Details, split(w.details)), distinct(f.Notes, split(w.notes))
 		}
