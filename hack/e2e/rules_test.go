@@ -25,11 +25,18 @@ func (s *apiServer) settle(t *testing.T, clusterName string) {
 	eventually(t, "the webhook", func() error { return storedOnce(t, clusterName, events) })
 }
 
-func listFindings(t *testing.T, selector string) []auditsv1.AuditFinding {
+// listFindings asks again if the server ran out of time, as it can on a busy machine.
+func listFindings(t *testing.T, selector string) (items []auditsv1.AuditFinding) {
 	t.Helper()
-	list, err := auditsclient.NewForConfigOrDie(cluster.Auditor.Config).AuditFindings().List(t.Context(), metav1.ListOptions{FieldSelector: selector})
-	must(t, err)
-	return list.Items
+	eventually(t, "a whole list of findings", func() error {
+		list, err := auditsclient.NewForConfigOrDie(cluster.Auditor.Config).AuditFindings().List(t.Context(), metav1.ListOptions{FieldSelector: selector})
+		must(t, err)
+		if items = list.Items; list.Truncated {
+			return fmt.Errorf("it is cut short: %q", list.Omissions)
+		}
+		return nil
+	})
+	return items
 }
 
 // TestFindingsOnARealCluster gives the two scores of docs/findings.md. Its cluster is its own, from its first second on.
