@@ -59,15 +59,13 @@ func (g *group) term(name *query.Term) *query.Term {
 	if len(exact) > 0 {
 		alternatives = append(alternatives, apply(query.OpOr, exact...))
 	}
-	for _, parts := range g.patterns {
-		switch {
-		case len(parts) == 2 && parts[1] == "":
-			alternatives = append(alternatives, apply(query.OpStartsWith, name, constant(parts[0])))
-		case len(parts) == 2 && parts[0] == "":
-			alternatives = append(alternatives, apply(query.OpEndsWith, name, constant(parts[1])))
-		default:
-			alternatives = append(alternatives, apply(query.OpMatches, name, constant(expression(parts))))
+	// ClickHouse takes far longer to analyse many tests than to run one pattern on the few names that there are.
+	if len(g.patterns) > 0 {
+		var choices []string
+		for _, parts := range g.patterns {
+			choices = append(choices, expression(parts))
 		}
+		alternatives = append(alternatives, apply(query.OpMatches, name, constant(`\A(?:`+strings.Join(choices, "|")+`)\z`)))
 	}
 	if len(alternatives) == 0 {
 		return constant(false)
@@ -86,7 +84,7 @@ func expression(parts []string) string {
 			fmt.Fprintf(&text, `[\x{%04x}]`, r)
 		}
 	}
-	return `\A` + text.String() + `\z`
+	return text.String()
 }
 
 func column(field string) *query.Term {

@@ -74,7 +74,7 @@ func CopiesBefore(ctx context.Context, reader Reader, asks []Ask) ([]history.Cop
 	})
 }
 
-// run takes up to three statements: two find the earlier writes to all the objects, and one reads them. Only
+// run takes up to four statements: three find the earlier writes to all the objects, and one reads them. Only
 // reading tells a dry run or an answer that is not the object, so where it meets one it searches again, further back.
 func run(ctx context.Context, reader Reader, searches []*search, visit func(*search, []*history.Write) error) error {
 	q := query.Query{Until: query.Forever, Where: append(history.Writes(), worthReading()...)}

@@ -11,9 +11,12 @@ import (
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
-// recently is how far back the first search for earlier writes goes. The cost of one grows with the
-// time that it covers, and most objects that are written were written not long before.
-const recently = 4 * time.Hour
+// lookBacks are how far back the searches for earlier writes go, before the last covers all time. The cost of one grows
+// with its time and its objects, and most objects that are written were written not long before.
+var lookBacks = []time.Duration{2 * time.Hour, 24 * time.Hour}
+
+// fewObjects cost less over all time than a further statement does.
+const fewObjects = 4
 
 // search is for the records that explain one write.
 type search struct {
@@ -63,7 +66,7 @@ func find(ctx context.Context, reader Reader, q query.Query, searches []*search)
 	for _, s := range searches {
 		s.settled, oldest = len(s.objects) == 0, min(oldest, s.write.RequestReceivedTimestamp.UnixMicro())
 	}
-	for _, since := range []int64{max(q.Since, oldest-recently.Microseconds()), q.Since} {
+	for round, first := 0, q.Since; ; round++ {
 		times := map[read.Object][]int64{}
 		for _, s := range searches {
 			for _, o := range s.objects {
@@ -72,8 +75,11 @@ func find(ctx context.Context, reader Reader, q query.Query, searches []*search)
 				}
 			}
 		}
-		if q.Since = since; len(times) == 0 {
+		if len(times) == 0 {
 			return nil
+		}
+		if q.Since = first; round == 0 || round < len(lookBacks) && len(times) > fewObjects {
+			q.Since = max(first, oldest-lookBacks[round].Microseconds())
 		}
 		earlier, err := reader.Earlier(ctx, &q, times, history.LookBack+1)
 		if err != nil {
@@ -84,8 +90,10 @@ func find(ctx context.Context, reader Reader, q query.Query, searches []*search)
 				s.pick(earlier)
 			}
 		}
+		if q.Since == first {
+			return nil
+		}
 	}
-	return nil
 }
 
 // end is the time before which a request may have taken effect earlier than the write.

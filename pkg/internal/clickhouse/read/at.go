@@ -23,7 +23,7 @@ func (r *Reader) EntriesAt(ctx context.Context, times []int64) ([]Entry, error) 
 	for chunk := range slices.Chunk(times, timesPerLookup) {
 		from := r.table().Rows(&query.Query{Since: chunk[0], Until: chunk[len(chunk)-1] + 1}, []string{sqlgen.BucketsAt(chunk), sqltext.In("time_us", chunk)})
 		wanted := func(s *match.Subject) bool { _, found := slices.BinarySearch(chunk, s.Time); return found }
-		sql := fmt.Sprintf("SELECT time_us, id, max(size_kib), any(place)%s GROUP BY time_us, id ORDER BY time_us", from)
+		sql := fmt.Sprintf("SELECT time_us, id, max(size_kib), any(slot), any(place)%s GROUP BY time_us, id ORDER BY time_us", from)
 		err := r.read(ctx, r.statement("lookup", r.nodes.Queues.Write, sql), wanted, func(rows driver.Rows) error {
 			var entry entryScanner
 			err := rows.Scan(entry.targets()...)

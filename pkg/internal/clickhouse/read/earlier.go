@@ -44,7 +44,7 @@ func (r *Reader) Earlier(ctx context.Context, q *query.Query, times map[Object][
 		return nil, nil
 	}
 	// The hashes are for the index. The number of the object is what decides.
-	from := r.table().Rows(q, []string{sqltext.In("place", hashes), fmt.Sprint("time_us < ", latest)}, "next > 0")
+	from := r.table().RowsOf(hashes, &query.Query{Where: q.Where, Since: q.Since, Until: min(q.Until, latest)}, "next > 0")
 	names := sqltext.Map(objects, func(o Object) string {
 		return sqltext.Quote(strings.Join([]string{o.Cluster, o.APIGroup, o.Resource, o.Namespace, o.Name}, "\x00"))
 	})

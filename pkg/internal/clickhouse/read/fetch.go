@@ -25,28 +25,28 @@ type Entry struct {
 	// Bytes is about the record's size.
 	Bytes int
 
-	// hash is that of its object, if hashed. Without it, a fetch looks through the whole time bucket.
-	hash   uint32
-	hashed bool
+	// row is where in the table it is, if located. Without that, a fetch looks through whole time buckets.
+	row     sqlgen.Location
+	located bool
 	// record is set if it came with the entry.
 	record *record.Record
 }
 
 // entryColumns are what an entryScanner reads.
-const entryColumns = "time_us, id, size_kib, place"
+const entryColumns = "time_us, id, size_kib, slot, place"
 
 type entryScanner struct {
 	key     record.Key
 	sizeKiB uint16
-	hash    uint32
+	row     sqlgen.Location
 }
 
 func (e *entryScanner) targets() []any {
-	return []any{&e.key.Time, &e.key.ID, &e.sizeKiB, &e.hash}
+	return []any{&e.key.Time, &e.key.ID, &e.sizeKiB, &e.row.Bucket, &e.row.Hash}
 }
 
 func (e *entryScanner) entry() Entry {
-	return Entry{Key: e.key, Bytes: (int(e.sizeKiB) + 2) << 10, hash: e.hash, hashed: true}
+	return Entry{Key: e.key, Bytes: (int(e.sizeKiB) + 2) << 10, row: e.row, located: true}
 }
 
 // Within returns the first entries that take about so many bytes together, and at least one.
@@ -114,15 +114,10 @@ func unpack(w *row.Scanner, key record.Key) (*record.Record, error) {
 
 // keysSQL selects the rows of the entries, and maybe some others.
 func keysSQL(entries []Entry) []string {
-	const fewEntries = 500
-	times, ids, hashes := make([]int64, len(entries)), make([]uint64, len(entries)), make([]uint32, len(entries))
-	for i, entry := range entries {
-		times[i], ids[i], hashes[i] = entry.Key.Time, entry.Key.ID, entry.hash
+	times, ids := sqltext.Map(entries, func(e Entry) int64 { return e.Key.Time }), sqltext.Map(entries, func(e Entry) uint64 { return e.Key.ID })
+	hint := sqlgen.At(sqltext.Map(entries, func(e Entry) sqlgen.Location { return e.row }))
+	if slices.ContainsFunc(entries, func(e Entry) bool { return !e.located }) {
+		hint = sqlgen.BucketsAt(times)
 	}
-	terms := []string{sqlgen.BucketsAt(times)}
-	// Many entries are all over their buckets.
-	if len(entries) <= fewEntries && !slices.ContainsFunc(entries, func(e Entry) bool { return !e.hashed }) {
-		terms = append(terms, sqltext.In("place", hashes))
-	}
-	return append(terms, fmt.Sprintf("time_us BETWEEN %d AND %d", slices.Min(times), slices.Max(times)), sqltext.In("id", ids))
+	return []string{hint, fmt.Sprintf("indexHint(time_us BETWEEN %d AND %d)", slices.Min(times), slices.Max(times)), sqltext.In("id", ids)}
 }

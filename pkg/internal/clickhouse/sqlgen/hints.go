@@ -58,6 +58,17 @@ func BucketsAt(times []int64) string {
 	return "indexHint(" + sqltext.In("slot", buckets) + ")"
 }
 
+// Location is a row's primary key.
+type Location struct {
+	Bucket, Hash uint32
+}
+
+// At is a hint that leaves only the rows near some locations.
+func At(locations []Location) string {
+	pairs := sqltext.Map(locations, func(l Location) string { return fmt.Sprintf("(%d,%d)", l.Bucket, l.Hash) })
+	return "indexHint((slot, place) IN (" + strings.Join(distinct(pairs), ",") + "))"
+}
+
 // hashPart is the bits that one of its three parts has in an object hash.
 type hashPart struct {
 	bits, shift int

@@ -23,7 +23,15 @@ type Table struct {
 // Rows returns the FROM clause of the query's rows that also satisfy more terms. The last ones are tried after all
 // others. A record may have a row for each time that it was sent, until ClickHouse has merged them.
 func (t Table) Rows(q *query.Query, more []string, last ...string) string {
-	terms := Terms(t.confine(q), more...)
+	return t.from(Terms(t.confine(q), more...), last)
+}
+
+// RowsOf is Rows for a few objects, by their hashes. Most rows that the index leaves are those of their neighbours.
+func (t Table) RowsOf(hashes []uint32, q *query.Query, last ...string) string {
+	return t.from(append([]string{sqltext.In("place", hashes)}, Terms(t.confine(q))...), last)
+}
+
+func (t Table) from(terms, last []string) string {
 	if !t.Moved {
 		return " FROM " + t.Layout.Whole("moving_rows") + " WHERE " + sqltext.And(slices.Concat(terms, last)...)
 	}
