@@ -8,9 +8,9 @@ import (
 	cliflag "k8s.io/component-base/cli/flag"
 
 	"kubeaudits.io/kube-audits/pkg/ingest/spool"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
-	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/alerts"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/registry"
 )

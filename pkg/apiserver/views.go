@@ -8,7 +8,7 @@ import (
 	"k8s.io/client-go/tools/clientcmd"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
-	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/store"
 )

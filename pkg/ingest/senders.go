@@ -13,7 +13,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
-	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 

@@ -14,7 +14,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/apiserver/servertest"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
 

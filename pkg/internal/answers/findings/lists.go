@@ -15,10 +15,10 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/past"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 	"kubeaudits.io/kube-audits/pkg/internal/fair"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )

@@ -19,7 +19,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/effects"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/history"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/jsonscan"
 	"kubeaudits.io/kube-audits/pkg/record"
 )

@@ -11,7 +11,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 )
 
 const (

@@ -17,7 +17,7 @@ import (
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/fair"
-	"kubeaudits.io/kube-audits/pkg/internal/files/reload"
+	"kubeaudits.io/kube-audits/pkg/internal/reload"
 	"kubeaudits.io/kube-audits/pkg/internal/storage"
 	"kubeaudits.io/kube-audits/pkg/query"
 )

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )

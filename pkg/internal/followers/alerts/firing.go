@@ -8,7 +8,7 @@ import (
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 

@@ -10,9 +10,9 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )

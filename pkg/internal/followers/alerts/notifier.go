@@ -13,9 +13,9 @@ import (
 	"golang.org/x/time/rate"
 	"k8s.io/klog/v2"
 
-	"kubeaudits.io/kube-audits/pkg/internal/answers/rules"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
+	"kubeaudits.io/kube-audits/pkg/internal/rules"
 )
 
 const (

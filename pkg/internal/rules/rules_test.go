@@ -39,7 +39,7 @@ func TestBadFiles(t *testing.T) {
 }
 
 func TestTheManualListsEveryRule(t *testing.T) {
-	manual, err := os.ReadFile("../../../../docs/findings.md")
+	manual, err := os.ReadFile("../../../docs/findings.md")
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -76,7 +76,7 @@ func TestBuiltinExpressionsCompile(t *testing.T) {
 }
 
 func TestTheConsoleTranslatesEveryRule(t *testing.T) {
-	texts, err := os.ReadFile("../../../console/web/i18n/zh-rules.js")
+	texts, err := os.ReadFile("../../console/web/i18n/zh-rules.js")
 	if err != nil {
 		t.Fatal(err)
 	}
