@@ -1,5 +1,5 @@
 // Package chaos breaks ClickHouse, the network, the disk, the server, its archive and a sink at random while clients use them, and checks
-// every answer and alert against a ledger. docs/clickhouse.md has the figures of a long run.
+// every answer and alert against a ledger. docs/clickhouse.md lists the faults.
 package chaos
 
 import (

@@ -208,7 +208,7 @@ func TestTableCellsAreSafeAndNeverEmpty(t *testing.T) {
 	s.Ingest(t, "global", append(simpleEvents(0, 1), simpleEvent(1, baseTime.Add(time.Second), `,"userAgent":"a\u001b[2J\nb"`)...))
 	var table metav1.Table
 	must(t, json.Unmarshal(s.Get(t, audits+"?limit=1", "Accept", "application/json;as=Table;g=meta.k8s.io;v=v1").Body, &table))
-	want := []any{"2026-03-01T23:00:01Z", "global", "u1", "get", "pods", "odd", "<none>", "<none>", "<none>", "ResponseComplete", "<none>", "<none>", `a\x1b[2J\nb`}
+	want := []any{"2026-03-01T23:00:01Z", "global", "u1", "get", "pods", "odd", "<none>", "<none>", "<none>", "ResponseComplete", "<none>", "<none>", `a\x1b[2J\nb`, "<none>"}
 	if diff := cmp.Diff(want, table.Rows[0].Cells[1:]); diff != "" || table.Continue == "" || table.ResourceVersion == "" || table.Rows[0].Object.Raw == nil {
 		t.Errorf("%+v\n%s", table.ListMeta, diff)
 	}
