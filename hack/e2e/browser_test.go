@@ -102,6 +102,19 @@ func (p *page) do(actions ...chromedp.Action[chromedp.Void]) {
 	must(p.t, chromedp.Do(ctx, actions...))
 }
 
+// onNode is do for an action on one element, which the page may replace between its lookup and the action.
+func (p *page) onNode(action chromedp.Action[chromedp.Void]) {
+	p.t.Helper()
+	ctx, cancel := context.WithTimeout(p.ctx, time.Minute)
+	defer cancel()
+	err := chromedp.Do(ctx, action)
+	for attempt := 1; attempt < 10 && err != nil && strings.Contains(err.Error(), "(-32000)"); attempt++ {
+		time.Sleep(100 * time.Millisecond)
+		err = chromedp.Do(ctx, action)
+	}
+	must(p.t, err)
+}
+
 // waitUntil waits for a JavaScript expression to be true. Its verbs are replaced with the arguments as JSON.
 func (p *page) waitUntil(format string, arguments ...any) {
 	p.t.Helper()
@@ -136,7 +149,7 @@ func (p *page) seeTotal(total int) {
 func (p *page) click(selector string) {
 	p.t.Helper()
 	p.see(selector, "")
-	p.do(chromedp.Click(chromedp.CSS(selector)))
+	p.onNode(chromedp.Click(chromedp.CSS(selector)))
 }
 
 // enter replaces the text of an input, and presses Enter.

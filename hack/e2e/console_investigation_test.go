@@ -38,7 +38,8 @@ func (p *page) back() {
 func (p *page) press(selector string) {
 	p.t.Helper()
 	p.see(selector, "")
-	p.do(chromedp.Focus(chromedp.CSS(selector)), chromedp.KeyEvent(kb.Enter))
+	p.onNode(chromedp.Focus(chromedp.CSS(selector)))
+	p.do(chromedp.KeyEvent(kb.Enter))
 }
 
 func TestConsoleLeadsFromTheTopFindingToTheStolenToken(t *testing.T) {
