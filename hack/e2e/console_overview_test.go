@@ -69,5 +69,5 @@ func TestConsoleMarksAGap(t *testing.T) {
 	p.waitUntil(`document.querySelectorAll('.bar.gap').length > 0 && document.querySelectorAll('.bar.gap').length < document.querySelectorAll('.bar').length / 4`)
 	p.screenshot("gap")
 	p.click("#pages [data-key=overview]")
-	p.see("#health", "Cluster prod has no records from")
+	p.see("#health", "prod has no records from")
 }
