@@ -23,8 +23,7 @@ const (
 
 // Tally groups hits into findings. Its zero value is empty. It is not safe for concurrent use.
 type Tally struct {
-	byKey  map[key]*group
-	byName map[string]*group
+	byKey map[key]*group
 	// bytes is by rule.
 	bytes map[string]int
 }
@@ -44,7 +43,7 @@ func compareEntries(a, b entry) int {
 // Add takes hits in any order, and ignores those that it has. It returns the names of the findings that they may have changed.
 func (t *Tally) Add(hits []Hit) (touched []string) {
 	if t.byKey == nil {
-		t.byKey, t.byName, t.bytes = map[key]*group{}, map[string]*group{}, map[string]int{}
+		t.byKey, t.bytes = map[key]*group{}, map[string]int{}
 	}
 	for i := range hits {
 		h := &hits[i]
@@ -52,7 +51,7 @@ func (t *Tally) Add(hits []Hit) (touched []string) {
 		g := t.byKey[k]
 		if g == nil {
 			g = &group{key: k, name: k.findingName()}
-			t.byKey[k], t.byName[g.name] = g, g
+			t.byKey[k] = g
 			t.bytes[k.rule] += groupBytes
 		}
 		if at, found := slices.BinarySearchFunc(g.entries, h.entry, compareEntries); !found {
@@ -80,7 +79,6 @@ func (t *Tally) Forget(old func(rule *rules.Rule, time, arrival int64) bool) {
 		})
 		if len(g.entries) == 0 {
 			delete(t.byKey, k)
-			delete(t.byName, g.name)
 			t.bytes[k.rule] -= groupBytes
 		}
 	}
@@ -105,16 +103,6 @@ func (t *Tally) firstTime(rule string) int64 {
 		}
 	}
 	return first
-}
-
-// Finding returns the finding of a name among the hits with since <= time < until, in Unix microseconds.
-func (t *Tally) Finding(name string, since, until int64) (f auditsv1.AuditFinding, ok bool) {
-	if g := t.byName[name]; g != nil {
-		if s := g.summary(since, until); s.count > 0 {
-			return s.finding(), true
-		}
-	}
-	return f, false
 }
 
 // Findings returns the first findings among the hits of a range, and whether there are more: the most severe
