@@ -24,5 +24,5 @@ upstream=(k8s.io/apimachinery/pkg/{apis/meta/v1,runtime,version,api/resource} k8
 # A released interface cannot gain methods without breaking the programs that implement it. So the
 # getters of later resources are only on the clients themselves, real and fake.
 client=pkg/generated/clientset/versioned/typed/audits/v1/audits_client.go
-grep -vE '^[[:space:]]+(Namespace)?Audit(Changes|Checks|Findings|Traces)Getter$' "$client" >"$client.new"
+grep -vE '^[[:space:]]+(Namespace)?Audit(Changes|Checks|Findings|Rights|Traces)Getter$' "$client" >"$client.new"
 mv "$client.new" "$client"

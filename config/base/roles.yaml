@@ -11,6 +11,9 @@ rules:
     resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-traces, namespace-audit-traces,
       audit-checks, namespace-audit-checks]
     verbs: [get, list]
+  - apiGroups: [kubeaudits.io]
+    resources: [audit-rights, namespace-audit-rights]
+    verbs: [list]
 ---
 # With a RoleBinding, the host cluster's records of that namespace. Records show bodies, names and
 # addresses that those with edit or view cannot otherwise see, so only admin includes it.
@@ -27,6 +30,9 @@ rules:
   - apiGroups: [kubeaudits.io]
     resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-traces, namespace-audit-checks]
     verbs: [get, list]
+  - apiGroups: [kubeaudits.io]
+    resources: [namespace-audit-rights]
+    verbs: [list]
 ---
 # The console's static files. It reads records with its user's own rights.
 apiVersion: rbac.authorization.k8s.io/v1

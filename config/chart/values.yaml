@@ -110,6 +110,8 @@ views: []
 sinceNamespaceCreation: true
 # Let those with the role "admin" in a namespace read its records.
 aggregateToAdmin: true
+# Let the server list roles and bindings, to tell which rights were not used. A caller sees only those that they may read.
+unusedRights: true
 
 # Your ClickHouse in place of the embedded one.
 clickhouse:

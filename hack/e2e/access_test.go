@@ -31,6 +31,8 @@ var readRoutes = []string{
 	apiPath + "/audit-traces",
 	apiPath + "/audit-traces/some-name",
 	apiPath + "/namespaces/kube-system/namespace-audit-traces/some-name",
+	apiPath + "/audit-rights?fieldSelector=subject%3Dalice",
+	apiPath + "/namespaces/kube-system/namespace-audit-rights?fieldSelector=subject%3Dalice",
 	apiPath + "/audit-checks",
 	apiPath + "/namespaces/kube-system/namespace-audit-checks",
 	apiPath + "/namespace-audit-changes",

@@ -44,10 +44,10 @@ func byName(objects []unstructured.Unstructured) map[string]any {
 
 func TestTheChartAndKustomizeInstallTheSame(t *testing.T) {
 	for values, components := range map[string][]string{
-		"":                              {"since-namespace-creation"},
-		"sinceNamespaceCreation: false": nil,
+		"": {"since-namespace-creation", "unused-rights"},
+		"{sinceNamespaceCreation: false, unusedRights: false}": nil,
 		"{clickhouse: {existingSecret: kube-audits-clickhouse}, tls: {certManager: true}, prometheus: {enabled: true}}": {
-			"external-clickhouse", "cert-manager", "prometheus", "since-namespace-creation",
+			"external-clickhouse", "cert-manager", "prometheus", "since-namespace-creation", "unused-rights",
 		},
 	} {
 		objects, err := template(t, values)

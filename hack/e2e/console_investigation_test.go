@@ -13,7 +13,7 @@ import (
 
 func openSamples(t *testing.T) *page {
 	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", t.TempDir(), "--secure-port=0",
-		"--import", filepath.Join(root, "artifacts", "sample-audit.jsonl"), "--import", filepath.Join(root, "artifacts", "sample-incident.jsonl.gz")))
+		"--import", filepath.Join(root, "artifacts", "sample-audit.jsonl"), "--import", filepath.Join(root, "artifacts", "sample-incident.jsonl.gz")), "status of 412")
 	return p
 }
 
@@ -79,6 +79,7 @@ func TestConsolePages(t *testing.T) {
 	p.click("#done [data-to=user]")
 	p.see(".heading h2", "carol@example.com")
 	p.waitUntil(`document.querySelectorAll('#credentials .lead').length === 2 && document.querySelectorAll('#credentials .new').length === 1`)
+	p.see("#rights", "a standalone server has no host cluster")
 	p.click("#credentials .lead:has(.new)")
 	p.see("#findings", "cluster-admin-granted")
 	p.press("#origin [data-to=record]")
@@ -123,12 +124,14 @@ func TestConsoleFitsEveryScreen(t *testing.T) {
 		p.see("#changes", "scaled deployment store/checkout from 2 to 5")
 		p.look("overview-" + language.name)
 		for _, step := range []struct{ name, click, shows string }{
-			{"finding", topFinding, "#around tbody"}, {"credential", tokenLink, "#origin li"}, {"object", "#origin [data-kind=pod] [data-to=object]", "#state .code"},
+			{"finding", topFinding, "#around tbody"}, {"user", "#done [data-to=user]", "#rights .remark"}, {"", "#findings .lead", "#around tbody"},
+			{"credential", tokenLink, "#origin li"}, {"object", "#origin [data-kind=pod] [data-to=object]", "#state .code"},
 			{"changes", "#pages [data-key=changes]", "#all-changes summary"}, {"records", "#pages [data-key=records]", "#results tbody"},
 		} {
 			p.click(step.click)
-			p.see(step.shows, "")
-			p.look(step.name + "-" + language.name)
+			if p.see(step.shows, ""); step.name != "" {
+				p.look(step.name + "-" + language.name)
+			}
 		}
 		p.click("#pages [data-key=overview]")
 		p.click("#language")

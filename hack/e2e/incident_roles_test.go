@@ -49,7 +49,6 @@ func testRolesFromTheTrail(t *testing.T, subject, tenant *user, flag string) {
 	cluster.Admin.Kubectl(t, "create", "clusterrolebinding", tenant.Namespace, "--clusterrole=cluster-admin", "--user="+subject.Name)
 	eventually(t, "the binding", func() error { return try("get nodes") })
 	work()
-	testUnusedRights(t, subject, tenant.Namespace, flag)
 	cluster.Admin.Kubectl(t, "delete", "clusterrolebinding", tenant.Namespace)
 	eventually(t, "the binding to go", func() error { return wantDenied("get nodes") })
 
@@ -65,21 +64,6 @@ func testRolesFromTheTrail(t *testing.T, subject, tenant *user, flag string) {
 			t.Errorf("%v, with the roles:\n%s", err, roles)
 		}
 	}
-}
-
-// testUnusedRights comes after the subject's work, and while it is still bound to cluster-admin.
-func testUnusedRights(t *testing.T, subject *user, namespace, flag string) {
-	cluster.Admin.Kubectl(t, "-n", namespace, "create", "role", "spare", "--verb=create,patch,list", "--resource=deployments,secrets")
-	cluster.Admin.Kubectl(t, "-n", namespace, "create", "rolebinding", "spare", "--role=spare", "--user="+subject.Name)
-	defer cluster.Admin.Kubectl(t, "-n", namespace, "delete", "role/spare", "rolebinding/spare")
-	cluster.WaitForRecords(t, "objectRef.name=last,user.username="+subject.Name, 1)
-	incident{owner: &user{Namespace: namespace}, stranger: subject}.want(t,
-		strings.ReplaceAll(cluster.Admin.Kubectl(t, "audits", "rbac", flag, "--unused"), "/"+namespace, "/NS"),
-		"NAMESPACE BINDING ROLE RESOURCE UNUSED",
-		"<all> clusterrolebinding/NS clusterrole/cluster-admin * (used only in part: *)",
-		"<all> clusterrolebinding/NS clusterrole/cluster-admin *.* (used only in part: *)",
-		"NS rolebinding/spare role/spare deployments.apps list",
-		"NS rolebinding/spare role/spare secrets create,patch,list")
 }
 
 // The roles of the first release have no rights on changes.

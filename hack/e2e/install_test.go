@@ -22,6 +22,7 @@ func (c *testCluster) install(t testing.TB) {
 	tokens := c.path("credentials", "tokens")
 	writeFile(t, tokens, readFile(t, tokens)+tokenOf(testSenderToken)+",tests,*\n")
 	c.Admin.Kubectl(t, "apply", "-k", filepath.Join(root, "config", "base"))
+	c.Admin.Kubectl(t, "apply", "-f", filepath.Join(root, "config", "components", "unused-rights", "lister.yaml"))
 	c.credentials(t, "apply")
 
 	c.server = c.runPod(t)

@@ -140,6 +140,7 @@ func TestDiscoveryHasNoWriteVerbs(t *testing.T) {
 		"audit-changes": "get,list,watch", "namespace-audit-changes": "get,list,watch",
 		"audit-findings": "get,list", "namespace-audit-findings": "get,list",
 		"audit-traces": "get,list", "namespace-audit-traces": "get,list",
+		"audit-rights": "list", "namespace-audit-rights": "list",
 		"audit-checks": "get,list", "namespace-audit-checks": "get,list",
 	}
 	if diff := cmp.Diff(want, got); diff != "" {

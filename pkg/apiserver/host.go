@@ -16,6 +16,8 @@ import (
 	genericapiserver "k8s.io/apiserver/pkg/server"
 	"k8s.io/apiserver/pkg/server/dynamiccertificates"
 	genericoptions "k8s.io/apiserver/pkg/server/options"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/tools/clientcmd"
 	"k8s.io/klog/v2"
 
 	"kubeaudits.io/kube-audits/pkg/apierror"
@@ -51,6 +53,14 @@ func delegateToHost(o *Options, config *genericapiserver.Config) (*host, error) 
 	h := &host{options: o.authentication, probePaths: o.authorization.AlwaysAllowPaths}
 	config.Authentication.Authenticator = h
 	return h, config.Authentication.ApplyClientCert(h, config.SecureServing)
+}
+
+// hostConfig is for the server's own requests to the host.
+func (o *Options) hostConfig() (*rest.Config, error) {
+	if kubeconfig := o.authorization.RemoteKubeConfigFile; kubeconfig != "" {
+		return clientcmd.BuildConfigFromFlags("", kubeconfig)
+	}
+	return rest.InClusterConfig()
 }
 
 // Run asks the host until it answers.

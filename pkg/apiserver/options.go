@@ -43,6 +43,8 @@ type Options struct {
 	answers   answerOptions
 	views     viewOptions
 	copies    copyOptions
+	// rolesFile stands in for the roles of a host cluster.
+	rolesFile string
 
 	serving *genericoptions.SecureServingOptionsWithLoopback
 	// These are for the host cluster, which a standalone server does not have.
@@ -105,6 +107,8 @@ func (o *Options) Flags() cliflag.NamedFlagSets {
 	o.views.addFlags(sets.FlagSet("access"), o.standalone)
 	if o.standalone {
 		general.IntVar(&o.serving.BindPort, "secure-port", o.serving.BindPort, "Port on 127.0.0.1 to serve HTTPS on. 0 takes a free one.")
+		general.StringVar(&o.rolesFile, "roles-file", "",
+			`What "kubectl get roles,rolebindings,clusterroles,clusterrolebindings -A -o yaml" prints in the cluster of --cluster-name, to find unused rights.`)
 		return sets
 	}
 	general.StringVar(&o.kubeconfig, "kubeconfig", "", "Kubeconfig of the host cluster, for authentication and authorization. Not needed in a pod.")

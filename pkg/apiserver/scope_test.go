@@ -93,7 +93,8 @@ func TestNothingOfATenantsRequestDependsOnHiddenRecords(t *testing.T) {
 	questions := []string{
 		"", "limit=1", "fieldSelector=since=0", "fieldSelector=user.username=nobody", "fieldSelector=cluster=hidden", "fieldSelector=by=time", "fieldSelector=by=verb",
 		"fieldSelector=text=there", "fieldSelector=credential=JTI%5C=1", "fieldSelector=cluster=global,objectRef.resource=configmaps,objectRef.name=web",
-		"rules=" + url.QueryEscape(rule), "filter=" + url.QueryEscape(`requestObject.sets("there")`), "pageno=1&size=1&start_time=0&end_time=9999999999&cluster=*",
+		"rules=" + url.QueryEscape(rule), "filter=" + url.QueryEscape(`requestObject.sets("there")`), "fieldSelector=subject=dana", "fieldSelector=subject=dana,cluster=hidden",
+		"pageno=1&size=1&start_time=0&end_time=9999999999&cluster=*",
 	}
 	type outcome struct {
 		Statements int
@@ -103,7 +104,8 @@ func TestNothingOfATenantsRequestDependsOnHiddenRecords(t *testing.T) {
 	var outcomes [2]map[string]outcome
 	for i := range outcomes {
 		node, tap := enginetest.Start(t, engine.Options{}), new(wiretap)
-		s := servertest.Start(t, "--clickhouse-dsn", strings.Replace(enginetest.DSN("audits", node), node.Address(), tap.listen(t, node.Address()), 1))
+		s := servertest.Start(t, "--clickhouse-dsn", strings.Replace(enginetest.DSN("audits", node), node.Address(), tap.listen(t, node.Address()), 1),
+			"--roles-file", "testdata/roles.yaml")
 		before, _ := getJSON[metav1.List](t, s, audits)
 		s.Ingest(t, "global", []byte(edit(1, "team", "create", "a")+edit(30, "team", "update", "b")))
 		if i == 1 {
@@ -142,6 +144,9 @@ func TestNothingOfATenantsRequestDependsOnHiddenRecords(t *testing.T) {
 		if watched < len(paths)/2 {
 			t.Fatalf("only %d statements were seen for %d requests", watched, len(paths))
 		}
+	}
+	if rights := outcomes[1][group+"/namespaces/team/namespace-audit-rights?fieldSelector=subject=dana"].Body; !strings.Contains(rights, `"unused":["delete"]`) {
+		t.Errorf("the rights are %s", rights)
 	}
 	if diff := cmp.Diff(outcomes[0], outcomes[1]); diff != "" {
 		t.Errorf("(-without hidden records +with):\n%.5000s", diff)

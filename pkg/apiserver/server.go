@@ -96,6 +96,10 @@ func (s *Server) build(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	roles, err := o.hostRoles(config.Authorization.Authorizer)
+	if err != nil {
+		return err
+	}
 	receiving, err := s.prepareReceiver(config, adminToken, decoder)
 	if err != nil {
 		return err
@@ -110,7 +114,7 @@ func (s *Server) build(ctx context.Context) error {
 		return err
 	}
 
-	backend := registry.Backend{Store: records, HostCluster: o.clusterName, Rules: rules}
+	backend := registry.Backend{Store: records, HostCluster: o.clusterName, Rules: rules, Roles: roles}
 	backend.Checks = s.newChecks()
 	s.startGaps((*storage.Storage)(records))
 	if err := s.startAlerts(backend, receiving.Spool); err != nil {

@@ -4,8 +4,6 @@ import (
 	"fmt"
 
 	"github.com/spf13/pflag"
-	"k8s.io/client-go/rest"
-	"k8s.io/client-go/tools/clientcmd"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/reload"
@@ -42,10 +40,7 @@ func (o *Options) hostNamespaces(records *store.Store) (*views.Namespaces, error
 	if !o.views.sinceCreation {
 		return nil, nil
 	}
-	host, err := rest.InClusterConfig()
-	if kubeconfig := o.authorization.RemoteKubeConfigFile; kubeconfig != "" {
-		host, err = clientcmd.BuildConfigFromFlags("", kubeconfig)
-	}
+	host, err := o.hostConfig()
 	if err != nil {
 		return nil, fmt.Errorf("--since-namespace-creation: %w", err)
 	}

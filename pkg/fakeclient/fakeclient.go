@@ -25,12 +25,12 @@ func New(objects ...runtime.Object) *fake.Clientset {
 	return client
 }
 
-// AuditsV1 is client.AuditsV1() with the methods for changes, findings and traces, which that interface lacks.
+// AuditsV1 is client.AuditsV1() with the methods for changes, findings, traces and rights, which that interface lacks.
 func AuditsV1(client *fake.Clientset) *typedfake.FakeAuditsV1 {
 	return &typedfake.FakeAuditsV1{Fake: &client.Fake}
 }
 
-// Add stores records, summaries, changes, findings, traces or lists of them, and sends them to open watches.
+// Add stores records, summaries, changes, findings, traces, rights or lists of them, and sends them to open watches.
 // Each needs a name of its own.
 func Add(client *fake.Clientset, objects ...runtime.Object) error {
 	for _, object := range objects {
@@ -64,6 +64,10 @@ func add(client *fake.Clientset, object runtime.Object) error {
 		resource = auditsv1.ResourceAuditTraces
 	case *auditsv1.NamespaceAuditTrace:
 		resource = auditsv1.ResourceNamespaceAuditTraces
+	case *auditsv1.AuditRight:
+		resource = auditsv1.ResourceAuditRights
+	case *auditsv1.NamespaceAuditRight:
+		resource = auditsv1.ResourceNamespaceAuditRights
 	default:
 		if !meta.IsListType(object) {
 			return fmt.Errorf("%T is not a resource of %s", object, auditsv1.GroupName)

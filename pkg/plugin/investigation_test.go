@@ -186,7 +186,7 @@ func (b *bench) testInvestigationRefusals(t *testing.T) {
 	for args, want := range map[string]string{
 		"trace": "name one record", "trace web": "is not the name of a record", "trace 1j3bic39h40-6hqlj7qok7191": "there is no record",
 		"why pods": "name one object", "show deploy/web --at=noon": "--at:", "new --baseline=month": "--baseline:", "top annotation:": "annotation:KEY",
-		"search --text=": "it needs a word", "rbac --user=bob --unused": "a standalone server does not have",
+		"search --text=": "it needs a word", "rbac --user=bob --unused": "a standalone server has no host cluster",
 	} {
 		b.wantError(t, want, strings.Fields(args)...)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -54,7 +55,9 @@ before you apply it.`,
 	flags.BoolVar(&r.IncludeDefault, "include-default", false, "Also allow what Kubernetes lets every user do: discovery and self-reviews")
 	flags.BoolVar(&r.unused, "unused", false, "Write no roles, but list the rights that the subject holds in the host cluster and did not use")
 	command.MarkFlagsMutuallyExclusive("user", "serviceaccount")
-	command.MarkFlagsMutuallyExclusive("unused", "role-name")
+	for _, flag := range []string{"role-name", "any-name", "include-denied"} {
+		command.MarkFlagsMutuallyExclusive("unused", flag)
+	}
 	addOutputFlag(command, &r.output, "yaml", "json")
 	complete(command, "user", env.completeField("user.username"))
 	complete(command, "serviceaccount", env.completeServiceAccounts)
@@ -77,10 +80,10 @@ func (r *rbac) run(ctx context.Context) (err error) {
 	if err != nil {
 		return err
 	}
-	r.Question, r.Partial = in.Question, in.Namespace != "" || r.targetNamespace != ""
 	if r.unused {
 		return r.listUnused(ctx, in)
 	}
+	r.Question, r.Partial = in.Question, in.Namespace != "" || r.targetNamespace != ""
 	objects, remarks, err := roles.Write(ctx, in.Trail, r.Request)
 	if err != nil {
 		return err
@@ -111,4 +114,25 @@ func (r *rbac) print(remarks []string, objects []any) error {
 	}
 	_, err := io.WriteString(r.Out, text.String())
 	return err
+}
+
+func (r *rbac) listUnused(ctx context.Context, in *inquiry) error {
+	list, err := in.Rights(ctx, in.Where("subject", r.User).Where("includeDefault", strconv.FormatBool(r.IncludeDefault)))
+	if err != nil {
+		return err
+	}
+	for _, caveat := range list.Caveats { // Kubernetes cuts long warnings short.
+		r.HandleWarningHeader(0, "", caveat)
+	}
+	if len(list.Items) == 0 {
+		r.notef("No binding that was compared gives %s a right that it did not use.", r.User)
+	}
+	if r.output != "" {
+		return render.Data(r.Out, r.output, list)
+	}
+	var rows [][]string
+	for _, item := range list.Items {
+		rows = append(rows, render.Right(&item.Right))
+	}
+	return (&table{out: r.Out, header: []string{"NAMESPACE", "BINDING", "ROLE", "RESOURCE", "UNUSED"}}).write(rows)
 }

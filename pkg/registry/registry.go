@@ -17,6 +17,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/actors"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/checks"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/findings"
+	"kubeaudits.io/kube-audits/pkg/internal/answers/rights"
 	"kubeaudits.io/kube-audits/pkg/internal/answers/views"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/reload"
@@ -38,6 +39,8 @@ type Backend struct {
 	Checks *checks.Server
 	// Rules are those of findings. If it is nil, they are the built-in ones.
 	Rules *reload.File[[]rules.Rule]
+	// Roles are the host cluster's. It is nil if there are none to read.
+	Roles *rights.Host
 }
 
 // Storage returns the storage of each resource, by its name.
@@ -61,6 +64,9 @@ func Storage(backend Backend) map[string]rest.Storage {
 	}
 	for _, names := range traceNames {
 		all[names.plural] = &traceStorage{newResource(names, backend)}
+	}
+	for _, names := range rightNames {
+		all[names.plural] = &rightStorage{newResource(names, backend), backend.Roles}
 	}
 	return all
 }

@@ -89,3 +89,29 @@ subjects:
     name: kube-audits
     namespace: {{ quote .Release.Namespace }}
 {{- end }}
+{{- if .Values.unusedRights }}
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: kube-audits:role-lister
+  labels: { {{- include "kube-audits.label" . -}} }
+rules:
+  - apiGroups: [rbac.authorization.k8s.io]
+    resources: [roles, rolebindings, clusterroles, clusterrolebindings]
+    verbs: [list]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: kube-audits:role-lister
+  labels: { {{- include "kube-audits.label" . -}} }
+roleRef:
+  apiGroup: rbac.authorization.k8s.io
+  kind: ClusterRole
+  name: kube-audits:role-lister
+subjects:
+  - kind: ServiceAccount
+    name: kube-audits
+    namespace: {{ quote .Release.Namespace }}
+{{- end }}

@@ -11,6 +11,9 @@ rules:
     resources: [audit-summaries, namespace-audit-summaries, audit-findings, namespace-audit-findings, audit-traces, namespace-audit-traces,
       audit-checks, namespace-audit-checks]
     verbs: [get, list]
+  - apiGroups: [kubeaudits.io]
+    resources: [audit-rights, namespace-audit-rights]
+    verbs: [list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -28,6 +31,9 @@ rules:
   - apiGroups: [kubeaudits.io]
     resources: [namespace-audit-summaries, namespace-audit-findings, namespace-audit-traces, namespace-audit-checks]
     verbs: [get, list]
+  - apiGroups: [kubeaudits.io]
+    resources: [namespace-audit-rights]
+    verbs: [list]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

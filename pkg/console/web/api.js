@@ -1,4 +1,4 @@
-/** @import { Change, Finding, Trace } from './lib/answers.js' */
+/** @import { Change, Finding, Right, Trace } from './lib/answers.js' */
 /** @import { Query } from './lib/query.js' */
 /** @import { AuditRecord } from './lib/record.js' */
 /** @import { Span } from './lib/time.js' */
@@ -111,6 +111,16 @@ export function readTrace(name, namespace, signal, question) {
  */
 export async function readCauses(query, signal) {
   return (await getJSON('traces', query, {}, signal)).items ?? [];
+}
+
+/**
+ * @param {Query} query It names a subject.
+ * @param {AbortSignal} signal
+ * @returns {Promise<{rights: Right[], caveats: string[]}>}
+ */
+export async function readRights(query, signal) {
+  const { items, caveats } = await getJSON('rights', query, {}, signal);
+  return { rights: items ?? [], caveats };
 }
 
 /**

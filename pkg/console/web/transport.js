@@ -8,6 +8,7 @@ const RESOURCES = {
   changes: { all: 'audit-changes', namespaced: 'namespace-audit-changes' },
   findings: { all: 'audit-findings', namespaced: 'namespace-audit-findings' },
   traces: { all: 'audit-traces', namespaced: 'namespace-audit-traces' },
+  rights: { all: 'audit-rights', namespaced: 'namespace-audit-rights' },
   checks: { all: 'audit-checks', namespaced: 'namespace-audit-checks' },
 };
 

@@ -89,6 +89,8 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		auditsv1.AuditCheckList{}.OpenAPIModelName():            schema_pkg_apis_audits_v1_AuditCheckList(ref),
 		auditsv1.AuditFinding{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditFinding(ref),
 		auditsv1.AuditFindingList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditFindingList(ref),
+		auditsv1.AuditRight{}.OpenAPIModelName():                schema_pkg_apis_audits_v1_AuditRight(ref),
+		auditsv1.AuditRightList{}.OpenAPIModelName():            schema_pkg_apis_audits_v1_AuditRightList(ref),
 		auditsv1.AuditSummary{}.OpenAPIModelName():              schema_pkg_apis_audits_v1_AuditSummary(ref),
 		auditsv1.AuditSummaryList{}.OpenAPIModelName():          schema_pkg_apis_audits_v1_AuditSummaryList(ref),
 		auditsv1.AuditTrace{}.OpenAPIModelName():                schema_pkg_apis_audits_v1_AuditTrace(ref),
@@ -109,12 +111,15 @@ func GetOpenAPIDefinitions(ref common.ReferenceCallback) map[string]common.OpenA
 		auditsv1.NamespaceAuditFinding{}.OpenAPIModelName():     schema_pkg_apis_audits_v1_NamespaceAuditFinding(ref),
 		auditsv1.NamespaceAuditFindingList{}.OpenAPIModelName(): schema_pkg_apis_audits_v1_NamespaceAuditFindingList(ref),
 		auditsv1.NamespaceAuditList{}.OpenAPIModelName():        schema_pkg_apis_audits_v1_NamespaceAuditList(ref),
+		auditsv1.NamespaceAuditRight{}.OpenAPIModelName():       schema_pkg_apis_audits_v1_NamespaceAuditRight(ref),
+		auditsv1.NamespaceAuditRightList{}.OpenAPIModelName():   schema_pkg_apis_audits_v1_NamespaceAuditRightList(ref),
 		auditsv1.NamespaceAuditSummary{}.OpenAPIModelName():     schema_pkg_apis_audits_v1_NamespaceAuditSummary(ref),
 		auditsv1.NamespaceAuditSummaryList{}.OpenAPIModelName(): schema_pkg_apis_audits_v1_NamespaceAuditSummaryList(ref),
 		auditsv1.NamespaceAuditTrace{}.OpenAPIModelName():       schema_pkg_apis_audits_v1_NamespaceAuditTrace(ref),
 		auditsv1.NamespaceAuditTraceList{}.OpenAPIModelName():   schema_pkg_apis_audits_v1_NamespaceAuditTraceList(ref),
 		auditsv1.ObjectReference{}.OpenAPIModelName():           schema_pkg_apis_audits_v1_ObjectReference(ref),
 		auditsv1.ObjectState{}.OpenAPIModelName():               schema_pkg_apis_audits_v1_ObjectState(ref),
+		auditsv1.Right{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Right(ref),
 		auditsv1.Trace{}.OpenAPIModelName():                     schema_pkg_apis_audits_v1_Trace(ref),
 		auditsv1.TraceStep{}.OpenAPIModelName():                 schema_pkg_apis_audits_v1_TraceStep(ref),
 	}
@@ -3883,6 +3888,186 @@ func schema_pkg_apis_audits_v1_AuditFindingList(ref common.ReferenceCallback) co
 	}
 }
 
+func schema_pkg_apis_audits_v1_AuditRight(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditRight is what one binding of the host cluster allows a subject on one resource, and the trail shows no use of. Name the subject with a field selector, as in --field-selector subject=alice,since=30d. The list has only the bindings and roles that the caller may read in the host cluster.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata, derived from the content.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The name of the host cluster.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"binding": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The RoleBinding or ClusterRoleBinding.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"role": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The Role or ClusterRole that it binds.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"group": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The group through which the subject has the binding. Its other members may need the right.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"resource": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the verbs are allowed on: RESOURCE.GROUP, followed by a name if the rule has one, or a path.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"unused": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that no recorded request needed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"wide": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that were used, but that a wildcard allows on or with more than was used.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"unknown": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs whose use would not be in the records that were compared, such as escalate, which is never logged.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "binding", "role", "resource"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_AuditRightList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "AuditRightList is the answer for one subject. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"caveats": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Which requests were compared, and what the answer cannot vouch for. Each is sent as a warning too.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The rights, by binding and then by resource.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.AuditRight{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"caveats", "items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.AuditRight{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_AuditSummary(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -5920,6 +6105,186 @@ func schema_pkg_apis_audits_v1_NamespaceAuditList(ref common.ReferenceCallback) 
 	}
 }
 
+func schema_pkg_apis_audits_v1_NamespaceAuditRight(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditRight is what one RoleBinding of this namespace allows a subject on one resource, and the namespace's trail shows no use of. Name the subject with a field selector, as in --field-selector subject=alice.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard object metadata, derived from the content.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ObjectMeta{}.OpenAPIModelName()),
+						},
+					},
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The name of the host cluster.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"binding": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The RoleBinding or ClusterRoleBinding.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"role": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The Role or ClusterRole that it binds.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"group": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The group through which the subject has the binding. Its other members may need the right.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"resource": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the verbs are allowed on: RESOURCE.GROUP, followed by a name if the rule has one, or a path.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"unused": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that no recorded request needed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"wide": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that were used, but that a wildcard allows on or with more than was used.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"unknown": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs whose use would not be in the records that were compared, such as escalate, which is never logged.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "binding", "role", "resource"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ObjectMeta{}.OpenAPIModelName(), auditsv1.ObjectReference{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_NamespaceAuditRightList(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "NamespaceAuditRightList is the answer for one subject. It is never paged.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"kind": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Kind is a string value representing the REST resource this object represents. Servers may infer this from the endpoint the client submits requests to. Cannot be updated. In CamelCase. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"apiVersion": {
+						SchemaProps: spec.SchemaProps{
+							Description: "APIVersion defines the versioned schema of this representation of an object. Servers should convert recognized schemas to the latest internal value, and may reject unrecognized values. More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"metadata": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Standard list metadata.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(metav1.ListMeta{}.OpenAPIModelName()),
+						},
+					},
+					"caveats": {
+						SchemaProps: spec.SchemaProps{
+							Description: "Which requests were compared, and what the answer cannot vouch for. Each is sent as a warning too.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"items": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The rights, by binding and then by resource.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Ref: ref(auditsv1.NamespaceAuditRight{}.OpenAPIModelName()),
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"caveats", "items"},
+			},
+		},
+		Dependencies: []string{
+			metav1.ListMeta{}.OpenAPIModelName(), auditsv1.NamespaceAuditRight{}.OpenAPIModelName()},
+	}
+}
+
 func schema_pkg_apis_audits_v1_NamespaceAuditSummary(ref common.ReferenceCallback) common.OpenAPIDefinition {
 	return common.OpenAPIDefinition{
 		Schema: spec.Schema{
@@ -6319,6 +6684,101 @@ func schema_pkg_apis_audits_v1_ObjectState(ref common.ReferenceCallback) common.
 		},
 		Dependencies: []string{
 			runtime.RawExtension{}.OpenAPIModelName()},
+	}
+}
+
+func schema_pkg_apis_audits_v1_Right(ref common.ReferenceCallback) common.OpenAPIDefinition {
+	return common.OpenAPIDefinition{
+		Schema: spec.Schema{
+			SchemaProps: spec.SchemaProps{
+				Description: "Right has the verbs that one binding allows on one resource, without those that were used.",
+				Type:        []string{"object"},
+				Properties: map[string]spec.Schema{
+					"cluster": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The name of the host cluster.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"binding": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The RoleBinding or ClusterRoleBinding.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"role": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The Role or ClusterRole that it binds.",
+							Default:     map[string]interface{}{},
+							Ref:         ref(auditsv1.ObjectReference{}.OpenAPIModelName()),
+						},
+					},
+					"group": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The group through which the subject has the binding. Its other members may need the right.",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"resource": {
+						SchemaProps: spec.SchemaProps{
+							Description: "What the verbs are allowed on: RESOURCE.GROUP, followed by a name if the rule has one, or a path.",
+							Default:     "",
+							Type:        []string{"string"},
+							Format:      "",
+						},
+					},
+					"unused": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that no recorded request needed.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"wide": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs that were used, but that a wildcard allows on or with more than was used.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+					"unknown": {
+						SchemaProps: spec.SchemaProps{
+							Description: "The verbs whose use would not be in the records that were compared, such as escalate, which is never logged.",
+							Type:        []string{"array"},
+							Items: &spec.SchemaOrArray{
+								Schema: &spec.Schema{
+									SchemaProps: spec.SchemaProps{
+										Type:   []string{"string"},
+										Format: "",
+									},
+								},
+							},
+						},
+					},
+				},
+				Required: []string{"cluster", "binding", "role", "resource"},
+			},
+		},
+		Dependencies: []string{
+			auditsv1.ObjectReference{}.OpenAPIModelName()},
 	}
 }
 

@@ -71,6 +71,8 @@ func addKnownTypes(scheme *runtime.Scheme) error {
 		&NamespaceAuditCheck{}, &NamespaceAuditCheckList{},
 		&AuditTrace{}, &AuditTraceList{},
 		&NamespaceAuditTrace{}, &NamespaceAuditTraceList{},
+		&AuditRight{}, &AuditRightList{},
+		&NamespaceAuditRight{}, &NamespaceAuditRightList{},
 		&Console{},
 	)
 	metav1.AddToGroupVersion(scheme, SchemeGroupVersion)

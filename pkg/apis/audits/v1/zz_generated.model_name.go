@@ -36,6 +36,16 @@ func (in AuditFindingList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditRight) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditRight"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in AuditRightList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.AuditRightList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in AuditSummary) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.AuditSummary"
 }
@@ -136,6 +146,16 @@ func (in NamespaceAuditList) OpenAPIModelName() string {
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditRight) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditRight"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in NamespaceAuditRightList) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.NamespaceAuditRightList"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
 func (in NamespaceAuditSummary) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.NamespaceAuditSummary"
 }
@@ -163,6 +183,11 @@ func (in ObjectReference) OpenAPIModelName() string {
 // OpenAPIModelName returns the OpenAPI model name for this type.
 func (in ObjectState) OpenAPIModelName() string {
 	return "io.kubeaudits.v1.ObjectState"
+}
+
+// OpenAPIModelName returns the OpenAPI model name for this type.
+func (in Right) OpenAPIModelName() string {
+	return "io.kubeaudits.v1.Right"
 }
 
 // OpenAPIModelName returns the OpenAPI model name for this type.

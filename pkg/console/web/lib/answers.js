@@ -68,6 +68,19 @@ import { DAY, SECOND } from './time.js';
 /** @typedef {{cluster: string, steps: Step[]}} Trace */
 
 /**
+ * An item of audit-rights.
+ * @typedef {object} Right
+ * @property {string} cluster
+ * @property {ObjectRef} binding
+ * @property {ObjectRef} role
+ * @property {string} [group]
+ * @property {string} resource
+ * @property {string[]} [unused]
+ * @property {string[]} [wide]
+ * @property {string[]} [unknown]
+ */
+
+/**
  * Returns the query for the changes to a record's target, or nothing if that is not one object.
  * @param {AuditRecord} record
  * @param {string} confinedTo

@@ -5,7 +5,7 @@
 import { readList, readSummary, readTrace } from '../api.js';
 import { newValues, valuesOf } from '../lib/answers.js';
 import { FIELDS } from '../lib/fields.js';
-import { during, narrowed, queryOf } from '../lib/query.js';
+import { during, everything, narrowed, queryOf, term } from '../lib/query.js';
 import { DAY } from '../lib/time.js';
 import { withFilter } from '../lib/view.js';
 import { clock, count, t } from '../preferences.js';
@@ -16,6 +16,7 @@ import { h } from './dom.js';
 import { findingList } from './findings.js';
 import { link } from './links.js';
 import { notice } from './notice.js';
+import { unusedRights } from './rights.js';
 import { credentialLabel, userLabel } from './table.js';
 import { traceSteps } from './trace.js';
 
@@ -33,7 +34,8 @@ export function callerHeading() {
  * @param {AbortSignal} signal
  */
 export function callerPage(signal) {
-  const { credential, as } = valuesOf(view.filters);
+  const { user, credential, as } = valuesOf(view.filters);
+  const subject = !credential && (as ?? user);
   const query = queryOf(view);
   const inRange = during(query, span());
   const { from } = span();
@@ -46,7 +48,8 @@ export function callerPage(signal) {
     h('div', { class: 'columns three' }, credential || as ? values('users', 'user') : values('credentials', 'credential'), values('addresses', 'ip'), values('clients', 'agent')),
     credential && card('origin', signal, () => origin(query, signal)),
     card('findings', signal, () => findingList(inRange, signal)),
-    card('changes', signal, () => changeList(inRange, signal), link(t.showAll, { screen: 'changes', filters: view.filters, echoes: true })));
+    card('changes', signal, () => changeList(inRange, signal), link(t.showAll, { screen: 'changes', filters: view.filters, echoes: true })),
+    subject && card('rights', signal, () => unusedRights(narrowed(during(everything(view), span()), term('subject', subject)), signal)));
 }
 
 /**

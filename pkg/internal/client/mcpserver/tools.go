@@ -135,13 +135,17 @@ func groupRows(_ topInput, list auditsv1.AuditSummaryList) (rows []row) {
 	return rows
 }
 
-func roleRows(in rbacInput, list struct{ Items []map[string]any }) (rows []row) {
-	if in.Unused {
-		return plainRows(in, list)
-	}
+func roleRows(in rbacInput, list struct{ Items []json.RawMessage }) (rows []row) {
 	for _, item := range list.Items {
-		raw, _ := json.Marshal(item) // It was read as JSON.
-		rows = append(rows, row{"manifest": manifest(body(&runtime.RawExtension{Raw: raw}))})
+		var r auditsv1.Right
+		if in.Unused && json.Unmarshal(item, &r) == nil {
+			rows = append(rows, row{
+				"binding": render.Object(r.Binding), "role": render.Object(r.Role), "throughGroup": r.Group, "resource": r.Resource,
+				"unused": strings.Join(r.Unused, " "), "usedOnlyInPart": strings.Join(r.Wide, " "), "logCannotTell": strings.Join(r.Unknown, " "),
+			})
+		} else {
+			rows = append(rows, row{"manifest": manifest(body(&runtime.RawExtension{Raw: item}))})
+		}
 	}
 	return rows
 }

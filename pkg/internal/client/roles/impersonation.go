@@ -23,9 +23,9 @@ func (u *usage) collectImpersonations(ctx context.Context) error {
 	for _, group := range users {
 		user := group.Values["impersonatedUser.username"]
 		if namespace, name, ok := SplitServiceAccount(user); ok {
-			u.need(permission{verb: "impersonate", resource: "serviceaccounts", namespace: namespace, name: name})
+			u.need(Permission{Verb: "impersonate", Resource: "serviceaccounts", Namespace: namespace, Name: name})
 		} else {
-			u.need(permission{verb: "impersonate", resource: "users", name: user})
+			u.need(Permission{Verb: "impersonate", Resource: "users", Name: user})
 		}
 	}
 
@@ -34,9 +34,9 @@ func (u *usage) collectImpersonations(ctx context.Context) error {
 	const sample = 20
 	known := identityParts{groups: slices.Clone(impliedGroups), uids: []string{""}, extra: map[string][]string{}}
 	for {
-		records, _, err := u.trail.Records().Newest(ctx, q.Filter(known.otherFilter()), sample)
+		records, err := u.trail.Newest(ctx, q.Filter(known.otherFilter()), sample)
 		if apierrors.IsBadRequest(err) {
-			return fmt.Errorf("%s has impersonated too many groups, UIDs and extras to list them all; use a shorter time range (%w)", u.User, err)
+			return apierrors.NewBadRequest(fmt.Sprintf("%s has impersonated too many groups, UIDs and extras to list them all; use a shorter time range (%v)", u.User, err))
 		} else if err != nil || len(records) == 0 {
 			return err
 		}
@@ -71,11 +71,11 @@ func (k *identityParts) otherFilter() string {
 }
 
 // learn adds the parts of a user, and returns the permissions to impersonate them.
-func (k *identityParts) learn(user *authenticationv1.UserInfo) (needed []permission) {
+func (k *identityParts) learn(user *authenticationv1.UserInfo) (needed []Permission) {
 	add := func(list []string, group, resource, name string) []string {
 		// A rule without a name would allow every name.
 		if resource != "" && name != "" {
-			needed = append(needed, permission{verb: "impersonate", group: group, resource: resource, name: name})
+			needed = append(needed, Permission{Verb: "impersonate", Group: group, Resource: resource, Name: name})
 		}
 		if slices.Contains(list, name) {
 			return list

@@ -13,15 +13,15 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// permission is one verb on a path or on a resource. An empty namespace or name stands for all.
-type permission struct {
-	namespace, group, resource, name, path, verb string
+// Permission is one verb on a path or on a resource. An empty namespace or name stands for all.
+type Permission struct {
+	Namespace, Group, Resource, Name, Path, Verb string
 }
 
-func (p permission) String() string {
-	text := fmt.Sprintf("%s %q", p.verb, cmp.Or(p.path, strings.TrimSuffix(p.resource+"."+p.group, ".")))
-	if p.namespace != "" {
-		text += fmt.Sprintf(" in namespace %q", p.namespace)
+func (p Permission) String() string {
+	text := fmt.Sprintf("%s %q", p.Verb, cmp.Or(p.Path, strings.TrimSuffix(p.Resource+"."+p.Group, ".")))
+	if p.Namespace != "" {
+		text += fmt.Sprintf(" in namespace %q", p.Namespace)
 	}
 	return text
 }
@@ -29,17 +29,22 @@ func (p permission) String() string {
 var discoveryPath = regexp.MustCompile(`^/((api|apis|openapi)(/.*)?|healthz|livez|readyz|version/?)$`)
 
 // isDefault reports whether the ClusterRoles system:discovery or system:basic-user have the permission.
-func (p permission) isDefault() bool {
+func (p Permission) isDefault() bool {
 	reviews := []string{"authorization.k8s.io/selfsubjectaccessreviews", "authorization.k8s.io/selfsubjectrulesreviews", "authentication.k8s.io/selfsubjectreviews"}
-	return p.verb == "get" && discoveryPath.MatchString(p.path) || p.verb == "create" && slices.Contains(reviews, p.group+"/"+p.resource)
+	return p.Verb == "get" && discoveryPath.MatchString(p.Path) || p.Verb == "create" && slices.Contains(reviews, p.Group+"/"+p.Resource)
+}
+
+// WritesRBAC reports whether it is one to write roles or bindings.
+func (p Permission) WritesRBAC() bool {
+	return p.Group == rbacv1.GroupName && slices.Contains([]string{"create", "update", "patch"}, p.Verb)
 }
 
 // isCovered reports whether a wider permission is needed anyway.
-func (p permission) isCovered(needed map[permission]bool) bool {
-	for _, namespace := range []string{p.namespace, ""} {
-		for _, name := range []string{p.name, ""} {
+func (p Permission) isCovered(needed map[Permission]bool) bool {
+	for _, namespace := range []string{p.Namespace, ""} {
+		for _, name := range []string{p.Name, ""} {
 			wider := p
-			if wider.namespace, wider.name = namespace, name; wider != p && needed[wider] {
+			if wider.Namespace, wider.Name = namespace, name; wider != p && needed[wider] {
 				return true
 			}
 		}
@@ -48,22 +53,22 @@ func (p permission) isCovered(needed map[permission]bool) bool {
 }
 
 // rulesByNamespace has the rules of the ClusterRole under "".
-func rulesByNamespace(needed map[permission]bool) map[string][]rbacv1.PolicyRule {
+func rulesByNamespace(needed map[Permission]bool) map[string][]rbacv1.PolicyRule {
 	rules := map[string][]rbacv1.PolicyRule{}
 	for p := range needed {
 		if p.isCovered(needed) {
 			continue
 		}
-		rule := rbacv1.PolicyRule{Verbs: []string{p.verb}}
-		if p.resource == "" {
-			rule.NonResourceURLs = []string{p.path}
+		rule := rbacv1.PolicyRule{Verbs: []string{p.Verb}}
+		if p.Resource == "" {
+			rule.NonResourceURLs = []string{p.Path}
 		} else {
-			rule.APIGroups, rule.Resources = []string{p.group}, []string{p.resource}
+			rule.APIGroups, rule.Resources = []string{p.Group}, []string{p.Resource}
 		}
-		if p.name != "" {
-			rule.ResourceNames = []string{p.name}
+		if p.Name != "" {
+			rule.ResourceNames = []string{p.Name}
 		}
-		rules[p.namespace] = append(rules[p.namespace], rule)
+		rules[p.Namespace] = append(rules[p.Namespace], rule)
 	}
 	for namespace, list := range rules {
 		list = merge(list, func(r *rbacv1.PolicyRule) *[]string { return &r.Verbs })
@@ -97,7 +102,7 @@ func merge(rules []rbacv1.PolicyRule, list func(*rbacv1.PolicyRule) *[]string) [
 	return out
 }
 
-func roleObjects(name, user string, needed map[permission]bool) (objects []any) {
+func roleObjects(name, user string, needed map[Permission]bool) (objects []any) {
 	subject := rbacv1.Subject{Kind: rbacv1.UserKind, APIGroup: rbacv1.GroupName, Name: user}
 	if namespace, account, ok := SplitServiceAccount(user); ok {
 		subject = rbacv1.Subject{Kind: rbacv1.ServiceAccountKind, Namespace: namespace, Name: account}

@@ -8,55 +8,55 @@ import (
 	"slices"
 	"strings"
 
-	rbacv1 "k8s.io/api/rbac/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 
 	auditsv1 "kubeaudits.io/kube-audits/pkg/apis/audits/v1"
-	"kubeaudits.io/kube-audits/pkg/internal/client/render"
 	"kubeaudits.io/kube-audits/pkg/internal/client/trail"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
 const (
-	deniedFilter = `responseStatus.code in [401, 403]`
+	deniedFilter     = `responseStatus.code in [401, 403]`
+	authorizedFilter = `annotations["authorization.k8s.io/decision"] == "allow"`
 	// A 400 or a 429 can come before authorization, and then says nothing about the subject's rights.
-	allowedFilter = `!(responseStatus.code in [0, 401, 403]) && ` +
-		`(!(responseStatus.code in [400, 429]) || annotations["authorization.k8s.io/decision"] == "allow")`
+	allowedFilter = `!(responseStatus.code in [0, 401, 403]) && (!(responseStatus.code in [400, 429]) || ` + authorizedFilter + `)`
 )
+
+// ErrTooMany is the error for a subject whose requests do not fit in a summary.
+var ErrTooMany = fmt.Errorf("more than %d different requests", query.MaxGroups)
 
 // usage collects the permissions that a subject used.
 type usage struct {
 	Request
-	trail    *trail.Trail
-	needed   map[permission]bool
+	trail    Source
+	needed   map[Permission]bool
 	clusters map[string]bool
 	remarks  map[string]bool
+	// authorized counts the requests that RBAC allowed and admission then refused, or that have not ended.
+	authorized bool
 }
 
-func newUsage(source *trail.Trail, request Request) *usage {
-	return &usage{Request: request, trail: source, needed: map[permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
+func newUsage(source Source, request Request) *usage {
+	return &usage{Request: request, trail: source, needed: map[Permission]bool{}, clusters: map[string]bool{}, remarks: map[string]bool{}}
 }
 
 func (u *usage) remarkf(format string, args ...any) {
 	u.remarks[fmt.Sprintf(format, args...)] = true
 }
 
+// own selects the requests that were authorized as the user, who is the impersonated one if there is one.
+func (u *usage) own() trail.Question {
+	return u.Question.Filter(fmt.Sprintf(`impersonatedUser.username == %[1]q || user.username == %[1]q && !has(impersonatedUser.username)`, u.User))
+}
+
 func (u *usage) collect(ctx context.Context) error {
-	// A request is authorized as the impersonated user, if there is one.
-	own := u.Question.Filter(fmt.Sprintf(`impersonatedUser.username == %[1]q || user.username == %[1]q && !has(impersonatedUser.username)`, u.User))
 	counts := allowedFilter
-	if u.IncludeDenied {
+	if u.authorized {
+		counts = "(" + allowedFilter + ") || " + authorizedFilter
+	} else if u.IncludeDenied {
 		counts = "(" + allowedFilter + ") || " + deniedFilter
-		u.remarkf("Requests that were denied are allowed too.")
-	} else if n, err := u.trail.Count(ctx, own.Filter(deniedFilter)); err != nil {
-		return err
-	} else if n > 0 {
-		u.remarkf("Left out: %s (--include-denied).", render.Counted(n, "denied request"))
 	}
-	if u.Partial {
-		u.remarkf("PARTIAL: requests outside this namespace were not looked at.")
-	}
-	if err := u.collectRequests(ctx, own.Filter(counts)); err != nil {
+	if err := u.collectRequests(ctx, u.own().Filter(counts)); err != nil {
 		return err
 	}
 	return u.collectImpersonations(ctx)
@@ -76,8 +76,7 @@ func (u *usage) groups(ctx context.Context, q trail.Question, by ...string) ([]a
 			u.User, strings.Join(slices.Sorted(maps.Keys(u.clusters)), ", "))
 	}
 	if list.Truncated {
-		return nil, fmt.Errorf("%s has made more than %d different requests, so the roles would be incomplete; use --any-name, or a shorter time range",
-			u.User, query.MaxGroups)
+		return nil, fmt.Errorf("%s has made %w, so the roles would be incomplete; use --any-name, or a shorter time range", u.User, ErrTooMany)
 	}
 	return list.Items, nil
 }
@@ -111,7 +110,7 @@ func (u *usage) collectRequests(ctx context.Context, q trail.Question) error {
 		for _, group := range groups {
 			p := permissionOf(group.Values)
 			if part.verb != "" {
-				p.verb = part.verb
+				p.Verb = part.verb
 			}
 			u.need(p)
 		}
@@ -119,32 +118,32 @@ func (u *usage) collectRequests(ctx context.Context, q trail.Question) error {
 	return nil
 }
 
-func permissionOf(values map[string]string) permission {
+func permissionOf(values map[string]string) Permission {
 	if values["objectRef.resource"] == "" {
 		path := values["nonResourceURL"]
 		if unescaped, err := url.PathUnescape(path); err == nil {
 			path = unescaped
 		}
-		return permission{verb: values["verb"], path: path}
+		return Permission{Verb: values["verb"], Path: path}
 	}
-	return permission{
-		verb: values["verb"], namespace: values["objectRef.namespace"], group: values["objectRef.apiGroup"], name: values["objectRef.name"],
-		resource: strings.TrimSuffix(values["objectRef.resource"]+"/"+values["objectRef.subresource"], "/"),
+	return Permission{
+		Verb: values["verb"], Namespace: values["objectRef.namespace"], Group: values["objectRef.apiGroup"], Name: values["objectRef.name"],
+		Resource: strings.TrimSuffix(values["objectRef.resource"]+"/"+values["objectRef.subresource"], "/"),
 	}
 }
 
-func (u *usage) need(p permission) {
+func (u *usage) need(p Permission) {
 	switch {
-	case strings.Contains(p.verb+p.group+p.resource, "*") || strings.HasSuffix(p.path, "*"):
+	case strings.Contains(p.Verb+p.Group+p.Resource, "*") || strings.HasSuffix(p.Path, "*"):
 		// Anyone can ask for the resource "*" and get a 404. In a rule it would mean everything.
 		u.remarkf("Left out: %s, which RBAC would read as a wildcard.", p)
-	case p.verb == "" || p.resource == "" && !strings.HasPrefix(p.path, "/") || p.namespace != "" && len(validation.IsDNS1123Label(p.namespace)) > 0:
+	case p.Verb == "" || p.Resource == "" && !strings.HasPrefix(p.Path, "/") || p.Namespace != "" && len(validation.IsDNS1123Label(p.Namespace)) > 0:
 		u.remarkf("Left out: %s, which no role can express.", p)
 	case p.isDefault() && !u.IncludeDefault:
 		u.remarkf("Left out: discovery and self-reviews, which Kubernetes allows every user (--include-default).")
 	default:
 		u.needed[p] = true
-		if p.group == rbacv1.GroupName && slices.Contains([]string{"create", "update", "patch"}, p.verb) {
+		if p.WritesRBAC() {
 			u.remarkf("To write roles or bindings, the subject also needs the rights in them, or escalate or bind. The trail does not show which.")
 		}
 	}

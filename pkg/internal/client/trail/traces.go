@@ -29,19 +29,3 @@ func (t *Trail) Causes(ctx context.Context, q Question) (*auditsv1.AuditTraceLis
 	list := &auditsv1.AuditTraceList{}
 	return list, t.get(ctx, t.request(traces, q), list)
 }
-
-// HostCluster returns the name of the cluster that serves the API, or "" if none of its records tells it.
-func (t *Trail) HostCluster(ctx context.Context) (string, error) {
-	// Across all namespaces, the namespaced resources have only the host's records. In one, a view may add others.
-	if t.Namespace != "" {
-		return "", nil
-	}
-	var list auditsv1.KubernetesAuditList
-	err := t.get(ctx, t.Client.Get().Resource(auditsv1.ResourceNamespaceAudits).Param("limit", "1"), &list)
-	if apierrors.IsForbidden(err) {
-		return "", nil
-	} else if len(list.Items) == 0 {
-		return "", err
-	}
-	return list.Items[0].Cluster, nil
-}

@@ -87,3 +87,15 @@ func (t *Trail) Findings(ctx context.Context, q Question, limit int, draft strin
 	list := &auditsv1.AuditFindingList{}
 	return list, t.get(ctx, request, list)
 }
+
+// Newest returns the newest records.
+func (t *Trail) Newest(ctx context.Context, q Question, limit int) ([]auditsv1.KubernetesAudit, error) {
+	records, _, err := t.Records().Newest(ctx, q, limit)
+	return records, err
+}
+
+// Rights returns those that the question's subject did not use.
+func (t *Trail) Rights(ctx context.Context, q Question) (*auditsv1.AuditRightList, error) {
+	list := &auditsv1.AuditRightList{}
+	return list, t.get(ctx, t.request(resource{auditsv1.ResourceAuditRights, auditsv1.ResourceNamespaceAuditRights}, q), list)
+}

@@ -35,6 +35,10 @@ func (c *AuditsV1Client) AuditFindings() AuditFindingInterface {
 	return newAuditFindings(c)
 }
 
+func (c *AuditsV1Client) AuditRights() AuditRightInterface {
+	return newAuditRights(c)
+}
+
 func (c *AuditsV1Client) AuditSummaries() AuditSummaryInterface {
 	return newAuditSummaries(c)
 }
@@ -61,6 +65,10 @@ func (c *AuditsV1Client) NamespaceAuditChecks(namespace string) NamespaceAuditCh
 
 func (c *AuditsV1Client) NamespaceAuditFindings(namespace string) NamespaceAuditFindingInterface {
 	return newNamespaceAuditFindings(c, namespace)
+}
+
+func (c *AuditsV1Client) NamespaceAuditRights(namespace string) NamespaceAuditRightInterface {
+	return newNamespaceAuditRights(c, namespace)
 }
 
 func (c *AuditsV1Client) NamespaceAuditSummaries(namespace string) NamespaceAuditSummaryInterface {

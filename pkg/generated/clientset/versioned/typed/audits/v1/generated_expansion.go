@@ -8,6 +8,8 @@ type AuditCheckExpansion interface{}
 
 type AuditFindingExpansion interface{}
 
+type AuditRightExpansion interface{}
+
 type AuditSummaryExpansion interface{}
 
 type AuditTraceExpansion interface{}
@@ -21,6 +23,8 @@ type NamespaceAuditChangeExpansion interface{}
 type NamespaceAuditCheckExpansion interface{}
 
 type NamespaceAuditFindingExpansion interface{}
+
+type NamespaceAuditRightExpansion interface{}
 
 type NamespaceAuditSummaryExpansion interface{}
 

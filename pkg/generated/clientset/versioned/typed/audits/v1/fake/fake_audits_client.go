@@ -24,6 +24,10 @@ func (c *FakeAuditsV1) AuditFindings() v1.AuditFindingInterface {
 	return newFakeAuditFindings(c)
 }
 
+func (c *FakeAuditsV1) AuditRights() v1.AuditRightInterface {
+	return newFakeAuditRights(c)
+}
+
 func (c *FakeAuditsV1) AuditSummaries() v1.AuditSummaryInterface {
 	return newFakeAuditSummaries(c)
 }
@@ -50,6 +54,10 @@ func (c *FakeAuditsV1) NamespaceAuditChecks(namespace string) v1.NamespaceAuditC
 
 func (c *FakeAuditsV1) NamespaceAuditFindings(namespace string) v1.NamespaceAuditFindingInterface {
 	return newFakeNamespaceAuditFindings(c, namespace)
+}
+
+func (c *FakeAuditsV1) NamespaceAuditRights(namespace string) v1.NamespaceAuditRightInterface {
+	return newFakeNamespaceAuditRights(c, namespace)
 }
 
 func (c *FakeAuditsV1) NamespaceAuditSummaries(namespace string) v1.NamespaceAuditSummaryInterface {
