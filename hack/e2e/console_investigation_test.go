@@ -11,8 +11,12 @@ import (
 	"github.com/chromedp/chromedp/kb"
 )
 
+// openSamples starts the server as "make run" does.
 func openSamples(t *testing.T) *page {
+	key := filepath.Join(t.TempDir(), "seal.key")
+	mustOutput(t, cluster.Admin.Command("kube-audits", "keygen", key))
 	p, _ := openConsole(t, cluster.Admin.Command("kube-audits", "standalone", "--data-dir", t.TempDir(), "--secure-port=0",
+		"--archive=file:"+t.TempDir(), "--seal-key-file", key, "--seal-interval=5s", "--seal-existing",
 		"--import", filepath.Join(root, "artifacts", "sample-audit.jsonl"), "--import", filepath.Join(root, "artifacts", "sample-incident.jsonl.gz")), "status of 412")
 	return p
 }
@@ -53,7 +57,7 @@ func TestConsoleLeadsFromTheTopFindingToTheStolenToken(t *testing.T) {
 	p.see("#trace [data-certainty=likely]", "bob@example.com")
 
 	p.click(podLink) // Step 2.
-	p.see(".heading h2", "pods store/runner")
+	p.see(".heading h2", "pod store/runner")
 	p.reload()
 	p.see("#cause", "created pod store/runner")
 	p.see("#state .code", "serviceAccountName: ci")
@@ -76,6 +80,9 @@ func TestConsoleLeadsFromTheTopFindingToTheStolenToken(t *testing.T) {
 func TestConsolePages(t *testing.T) {
 	p := openSamples(t)
 	p.click(topFinding)
+	p.click("#done [data-to=address]")
+	p.see("#results tbody", "store:ci")
+	p.back()
 	p.click("#done [data-to=user]")
 	p.see(".heading h2", "carol@example.com")
 	p.waitUntil(`document.querySelectorAll('#credentials .lead').length === 2 && document.querySelectorAll('#credentials .new').length === 1`)
@@ -122,6 +129,7 @@ func TestConsoleFitsEveryScreen(t *testing.T) {
 	for _, language := range []struct{ name, why string }{{"en", "bound to cluster-admin"}, {"zh", "被授予整个集群的 cluster-admin"}} {
 		p.see(topFinding, language.why)
 		p.see("#changes", "scaled deployment store/checkout from 2 to 5")
+		p.see("#health", "sealed")
 		p.look("overview-" + language.name)
 		for _, step := range []struct{ name, click, shows string }{
 			{"finding", topFinding, "#around tbody"}, {"user", "#done [data-to=user]", "#rights .remark"}, {"", "#findings .lead", "#around tbody"},

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -26,6 +27,9 @@ var computedNames = []string{credentialKey, annotationPrefix + "KEY", extraPrefi
 
 // Credential is the ID of the token or certificate that a request was made with.
 var Credential = &Field{Name: credentialKey}
+
+// shortCredential is the start of a token's or a certificate's ID, as traces and the console show it.
+var shortCredential = regexp.MustCompile(`^[0-9a-f]{8}-?[0-9a-f]{4}$`)
 
 // computedField returns nil if there is no such field.
 func computedField(name string) *Field {
@@ -62,6 +66,9 @@ func (f *Field) Has(value string) Condition {
 	if f.Name == credentialKey && !strings.Contains(value, "=") {
 		// A selector would need the sign escaped, so the ID may come without its kind.
 		test = or(test, equalsText(item, "JTI="+value), equalsText(item, "X509SHA256="+value))
+		if shortCredential.MatchString(value) {
+			test = or(test, apply(OpStartsWith, item, constant("JTI="+value)), apply(OpStartsWith, item, constant("X509SHA256="+value)))
+		}
 	}
 	return exists(values, 0, test)
 }

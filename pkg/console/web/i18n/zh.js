@@ -109,7 +109,7 @@ export const zh = {
   whyNoBody: (level) => `此事件的级别为 ${level}。审计策略从 Request 级别起保留请求体，在 RequestResponse 级别保留响应体。`,
   allLines: (total) => `显示全部 ${total} 行`,
 
-  historyHint: '此对象的成功变更，最新的在前。不含被拒绝的请求、试运行（dry-run）和状态更新。',
+  historyHint: '此对象的成功变更。不含被拒绝的请求、试运行（dry-run）和状态更新。',
   skipToRecord: '跳到此记录的时间', laterLeftOut: '也不含晚于此记录的变更。',
   olderChanges: '加载更早的变更',
 

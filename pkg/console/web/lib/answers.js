@@ -131,10 +131,18 @@ export function valuesOf(filters) {
   return Object.fromEntries(filters.filter(({ negated }) => !negated).map(({ field, value }) => [field, value]));
 }
 
+/**
+ * Guesses, as the server's sentences do, because most records do not have the kind.
+ * @param {string} resource
+ */
+function singular(resource) {
+  return resource === 'endpoints' ? resource : resource.replace(/ies$/, 'y').replace(/(ss|us|x)es$|s$/, '$1');
+}
+
 /** @param {ObjectRef} objectRef */
 export function objectLabel(objectRef) {
-  const { resource, namespace, name } = objectRef;
-  return [resource, [!isNamespace(objectRef) && namespace, name || (namespace && '*')].filter(Boolean).join('/')].filter(Boolean).join(' ');
+  const { resource = '', namespace, name } = objectRef;
+  return [name ? singular(resource) : resource, [!isNamespace(objectRef) && namespace, name || (namespace && '*')].filter(Boolean).join('/')].filter(Boolean).join(' ');
 }
 
 /**

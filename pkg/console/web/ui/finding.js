@@ -50,6 +50,7 @@ export function findingPage(signal) {
 function whatWasDone(finding, record) {
   const { details = [], notes = [], firstTime, lastTime, actorKind } = finding;
   const [first, last] = [firstTime, lastTime].map((time) => clock(Date.parse(time)));
+  const address = record.sourceIPs?.at(-1);
   return h('div', { class: 'content' },
     details.length > 0 && h('ul', { class: 'done', lang: 'en' }, details.map((text) => h('li', {}, text))), remarks(notes),
     factList([
@@ -57,7 +58,7 @@ function whatWasDone(finding, record) {
       [t.actedAs, userLink(finding.impersonatedUser?.username, 'as')],
       [t.behind, finding.actor?.includes(' via ') && finding.actor],
       [t.fields.credential, credentialLink(credentialOf(record))],
-      [t.fields.ip, record.sourceIPs?.at(-1)],
+      [t.fields.ip, address && link(address, { filters: filtersOf({ ip: address }), range: hoursAround(record) }, { 'data-to': 'address' })],
       [t.userAgent, record.userAgent],
       [t.object, objectLink(finding)],
       [t.fields.cluster, finding.cluster],

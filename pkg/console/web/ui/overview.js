@@ -70,6 +70,17 @@ async function health(signal) {
   const line = (status, text) => h('div', { class: 'check' }, h('span', { class: 'dot', 'data-status': status }), h('p', {}, text));
   return [
     checks.every(({ status }) => status === 'ok') && line('ok', t.healthy),
-    shown.map(({ status, message, fix }) => line(status, h('span', { lang: 'en' }, message, fix && h('span', { class: 'hint' }, fix)))),
+    shown.map(({ status, message, fix }) => line(status, h('span', { lang: 'en' }, sentence(message), fix && h('span', { class: 'hint' }, sentence(fix))))),
   ];
+}
+
+/**
+ * Shows the times of a check as the page shows all others, and keeps lines from breaking inside those and flags.
+ * @param {string} text
+ */
+function sentence(text) {
+  return text.split(/(--[a-z-]+|\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ)/).map((part, i) => {
+    if (i % 2 === 0) return part;
+    return part.startsWith('--') ? h('code', {}, part) : h('time', {}, clock(Date.parse(part)));
+  });
 }
