@@ -1,4 +1,4 @@
-# All that the server may do in the host cluster: ask who a caller is and what they may do.
+# What the server must be able to do in the host cluster: ask who a caller is and what they may do.
 apiVersion: v1
 kind: ServiceAccount
 metadata:

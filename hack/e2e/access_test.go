@@ -90,7 +90,9 @@ func TestOnlyThoseWithARoleRead(t *testing.T) {
 	})
 	t.Run("auditor", func(t *testing.T) {
 		existing := slices.DeleteFunc(slices.Clone(readRoutes), func(route string) bool { return strings.HasSuffix(route, "some-name") })
-		wantCode(t, cluster.Auditor, http.StatusOK, existing)
+		wantCode(t, cluster.Admin, http.StatusOK, existing)
+		// Rights also take the right to list bindings.
+		wantCode(t, cluster.Auditor, http.StatusOK, slices.DeleteFunc(existing, func(route string) bool { return strings.Contains(route, "-rights") }))
 	})
 }
 

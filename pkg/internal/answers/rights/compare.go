@@ -53,15 +53,16 @@ func (c *comparison) wouldShow(p roles.Permission) bool {
 		return !slices.ContainsFunc([]string{"/healthz", "/livez", "/readyz", "/version", "/metrics"}, func(path string) bool { return strings.HasPrefix(p.Path, path) })
 	case subresource == "finalizers", resource == "nodes" && subresource != "" && subresource != "status":
 		return false // Admission checks the first, and kubelets the others.
+	case c.Partial && allows(p, roles.Permission{Verb: "impersonate", Resource: "serviceaccounts", Namespace: p.Namespace}):
+		return false // A request made as a namespace's service account can go anywhere.
 	}
 	switch p.Verb {
 	case "get", "list", "watch":
 		return c.logged["get"] || c.logged["list"] || c.logged["watch"] // Some policies log only writes.
-	case "impersonate":
-		return !c.Partial // A request made as a namespace's service account can go anywhere.
+	case "create", "update", "patch", "delete", "deletecollection", "impersonate", rbacv1.VerbAll:
+		return true
 	}
-	// Admission checks the other verbs, such as escalate, bind, approve and use, and no record names them.
-	return slices.Contains([]string{"create", "update", "patch", "delete", "deletecollection", rbacv1.VerbAll}, p.Verb)
+	return false // Admission checks the other verbs, such as escalate, bind, approve and use, and no record names them.
 }
 
 // uses are the permissions that a subject's requests needed, by resource. Those of paths are under "".
