@@ -13,6 +13,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/files/disk"
+	"kubeaudits.io/kube-audits/pkg/internal/pause"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -66,7 +67,7 @@ func (t *Tracker) Run(ctx context.Context) {
 	var saving sync.WaitGroup
 	saving.Go(func() { r.keepSaving(ctx) })
 	defer saving.Wait()
-	for sleep(ctx, min(refreshInterval, t.config.Threshold/4)) {
+	for pause.For(ctx, min(refreshInterval, t.config.Threshold/4)) {
 		err := r.checkSilences(ctx)
 		if t.config.Shared {
 			err = errors.Join(err, r.checkArrivals(ctx), r.findLiveClusters(ctx))
@@ -80,20 +81,11 @@ func (t *Tracker) Run(ctx context.Context) {
 // retry reports whether f succeeded before the context ended.
 func retry(ctx context.Context, f func(context.Context) error) bool {
 	for f(ctx) != nil {
-		if !sleep(ctx, time.Second) {
+		if !pause.For(ctx, time.Second) {
 			return false
 		}
 	}
 	return true
-}
-
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }
 
 func (r *refresher) start(ctx context.Context) error {

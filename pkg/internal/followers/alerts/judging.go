@@ -12,6 +12,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
+	"kubeaudits.io/kube-audits/pkg/internal/pause"
 	"kubeaudits.io/kube-audits/pkg/internal/rules"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
@@ -66,7 +67,7 @@ var errCaughtUp = errors.New("caught up")
 
 // follow judges what arrives from now on. Beside that it reads all since the horizon, which so delays no new alert.
 func (j *judging) follow(ctx context.Context) {
-	for ; ctx.Err() == nil; sleep(ctx, retry) {
+	for ; ctx.Err() == nil; pause.For(ctx, retry) {
 		start, err := j.Reader.Version(ctx)
 		if err == nil {
 			following, stop := context.WithCancel(ctx)
@@ -87,7 +88,7 @@ func (j *judging) follow(ctx context.Context) {
 }
 
 func (j *judging) catchUp(ctx context.Context, until int64) {
-	for from := (j.horizon.get() - j.lookBack) * int64(time.Microsecond); ctx.Err() == nil; sleep(ctx, resend) {
+	for from := (j.horizon.get() - j.lookBack) * int64(time.Microsecond); ctx.Err() == nil; pause.For(ctx, resend) {
 		err := j.Feed.Follow(ctx, j.Reader, j.recent(), from, func(b feed.Batch) error {
 			j.take(ctx, b.Records)
 			if from = b.Version; from >= until {
@@ -178,7 +179,7 @@ func (j *judging) workOff(ctx context.Context) {
 			j.failed(ctx, err)
 		}
 		if conn.Passing(err) {
-			sleep(ctx, retry)
+			pause.For(ctx, retry)
 			entries = nil
 		} else if err != nil {
 			j.firing.noteSkipped(from.String())

@@ -15,6 +15,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
 	"kubeaudits.io/kube-audits/pkg/internal/followers/feed"
+	"kubeaudits.io/kube-audits/pkg/internal/pause"
 	"kubeaudits.io/kube-audits/pkg/internal/rules"
 )
 
@@ -70,7 +71,7 @@ func (n *Notifier) Run(ctx context.Context) {
 func (n *Notifier) send(ctx context.Context, j *judging) {
 	// allDue is when all has to be sent again.
 	var allDue time.Time
-	for ; ctx.Err() == nil && j.usesRules(n.Rules()); sleep(ctx, spacing) {
+	for ; ctx.Err() == nil && j.usesRules(n.Rules()); pause.For(ctx, spacing) {
 		if n.Spooling() {
 			n.horizon.noteSpooling()
 		}
@@ -115,12 +116,5 @@ func (n *Notifier) failed(ctx context.Context, err error) {
 	if ctx.Err() == nil {
 		failuresMetric.Inc()
 		n.log.Do(func() { klog.ErrorS(err, "Cannot send alerts; they wait until that works again") })
-	}
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
 	}
 }

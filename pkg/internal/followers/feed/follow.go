@@ -8,6 +8,7 @@ import (
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/pause"
 	"kubeaudits.io/kube-audits/pkg/query"
 	"kubeaudits.io/kube-audits/pkg/record"
 )
@@ -56,7 +57,7 @@ func (f *Feed) Follow(ctx context.Context, reader Reader, q *query.Query, from i
 			continue
 		}
 		if conn.Passing(err) {
-			sleep(ctx, retryPause)
+			pause.For(ctx, retryPause)
 			continue
 		}
 		if err == nil {
@@ -100,11 +101,4 @@ func (f *Feed) testInTurn(ctx context.Context, who *follower, subject *match.Sub
 		return false, conn.ErrTimeout
 	}
 	return holds, ctx.Err()
-}
-
-func sleep(ctx context.Context, d time.Duration) {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
 }

@@ -6,6 +6,7 @@ import (
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/conn"
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/read"
+	"kubeaudits.io/kube-audits/pkg/internal/pause"
 	"kubeaudits.io/kube-audits/pkg/query"
 )
 
@@ -23,7 +24,7 @@ type Versions func(context.Context) (int64, error)
 // Poll fills the feed from a store that others write to, while there are followers, until the context ends.
 func (f *Feed) Poll(ctx context.Context, current Versions, source Source) {
 	backlog := steps{source: source}
-	for version := int64(0); ctx.Err() == nil; sleep(ctx, pollInterval) {
+	for version := int64(0); ctx.Err() == nil; pause.For(ctx, pollInterval) {
 		if !f.isFollowed() {
 			version = 0
 			continue
@@ -46,7 +47,7 @@ func (f *Feed) Poll(ctx context.Context, current Versions, source Source) {
 
 // Tick lets the followers of a feed that a single writer fills see the time pass, until the context ends.
 func (f *Feed) Tick(ctx context.Context, current Versions) {
-	for ; ctx.Err() == nil; sleep(ctx, tickInterval) {
+	for ; ctx.Err() == nil; pause.For(ctx, tickInterval) {
 		if !f.isFollowed() {
 			continue
 		}
