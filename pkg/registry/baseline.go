@@ -23,36 +23,51 @@ type grouper interface {
 
 // newGroups returns the groups of a query that none of its baseline's records are in, largest first.
 func newGroups(ctx context.Context, source grouper, q *query.Query) ([]read.Group, error) {
-	recent, err := source.Groups(ctx, q, mostCompared+1)
+	// Counting requests is costly, and is left for the few groups that turn out to be new.
+	records := *q
+	records.Requests = false
+	recent, err := source.Groups(ctx, &records, mostCompared+1)
 	if err != nil || len(recent) == 0 {
 		return nil, err
 	}
-	before := *q
-	before.Since, before.Until, before.Requests = max(0, q.Since-q.Baseline.Microseconds()), q.Since, false
-	before.Where = append(slices.Clip(q.Where), onlyValuesOf(q.By, recent)...)
+	before := records
+	before.Since, before.Until = max(0, q.Since-q.Baseline.Microseconds()), q.Since
+	if slices.ContainsFunc(q.By, func(f *query.Field) bool { return f.JSON() != nil }) {
+		// Narrowing pays only where records would have to be unpacked.
+		before.Where = append(slices.Clip(q.Where), onlyValuesOf(q.By, recent)...)
+	}
 	earlier, err := source.Groups(ctx, &before, mostCompared+1)
 	if err != nil {
 		return nil, err
 	} else if max(len(recent), len(earlier)) > mostCompared {
 		return nil, apierrors.NewBadRequest(fmt.Sprintf("there are more than %d groups to compare; select fewer records, or shorten the baseline", mostCompared))
 	}
-	seen := map[string]bool{}
-	for _, g := range earlier {
-		seen[fmt.Sprintf("%q", g.Values)] = true
-	}
+	seen := valuesOf(earlier)
 	if len(earlier) == 0 {
 		warning.AddWarning(ctx, "", "nothing of this kind is recorded in the baseline, from "+render.Time(time.UnixMicro(before.Since))+", so all of it is new")
 	}
-	return slices.DeleteFunc(recent, func(g read.Group) bool { return seen[fmt.Sprintf("%q", g.Values)] }), nil
+	recent = slices.DeleteFunc(recent, func(g read.Group) bool { return seen[fmt.Sprintf("%q", g.Values)] })
+	if !q.Requests || len(recent) == 0 {
+		return recent, nil
+	}
+	isNew := valuesOf(recent)
+	requests := *q
+	requests.Where = append(slices.Clip(q.Where), onlyValuesOf(q.By, recent)...)
+	recent, err = source.Groups(ctx, &requests, mostCompared+1)
+	return slices.DeleteFunc(recent, func(g read.Group) bool { return !isNew[fmt.Sprintf("%q", g.Values)] }), err
 }
 
-// onlyValuesOf spares the search of a baseline the records that are in none of the groups. It is worth it
-// only where those records would have to be unpacked.
+func valuesOf(groups []read.Group) map[string]bool {
+	values := map[string]bool{}
+	for _, g := range groups {
+		values[fmt.Sprintf("%q", g.Values)] = true
+	}
+	return values
+}
+
+// onlyValuesOf leaves out most of the records that are in none of the groups.
 func onlyValuesOf(by []*query.Field, groups []read.Group) (conditions []query.Condition) {
 	const mostValues = 500
-	if !slices.ContainsFunc(by, func(f *query.Field) bool { return f.JSON() != nil }) {
-		return nil
-	}
 	for i, field := range by {
 		values := convertAll(groups, func(g read.Group) string { return g.Values[i] })
 		if slices.Sort(values); field.JSON() == nil && field.Type == query.Text && len(slices.Compact(slices.Clone(values))) <= mostValues {

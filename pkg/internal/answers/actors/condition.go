@@ -38,16 +38,26 @@ func (t *Table) either(kinds ...Kind) *query.Term {
 	return apply(query.OpOr, t.nameIs(userName, kinds), apply(query.OpAnd, impersonates, t.nameIs(impersonatedName, kinds)))
 }
 
-// nameIs starts from the last group, so that each earlier one overrules those after it.
+// nameIs starts from the last group, so that each earlier one overrules those after it. Neighbours with the same
+// outcome are tested as one, since ClickHouse takes long to analyse each test.
 func (t *Table) nameIs(name *query.Term, kinds []Kind) *query.Term {
-	result := constant(slices.Contains(kinds, Person))
-	for _, g := range slices.Backward(t.orBuiltin().groups) {
-		if slices.Contains(kinds, g.kind) {
-			result = apply(query.OpOr, g.term(name), result)
+	wanted := slices.Contains(kinds, Person)
+	result, run := constant(wanted), group{}
+	finish := func() {
+		if wanted {
+			result = apply(query.OpOr, run.term(name), result)
 		} else {
-			result = apply(query.OpAnd, apply(query.OpNot, g.term(name)), result)
+			result = apply(query.OpAnd, apply(query.OpNot, run.term(name)), result)
 		}
 	}
+	for _, g := range slices.Backward(t.orBuiltin().groups) {
+		if slices.Contains(kinds, g.kind) != wanted {
+			finish()
+			wanted, run = !wanted, group{}
+		}
+		run.names, run.patterns = append(run.names, g.names...), append(run.patterns, g.patterns...)
+	}
+	finish()
 	return result
 }
 
@@ -66,9 +76,6 @@ func (g *group) term(name *query.Term) *query.Term {
 			choices = append(choices, expression(parts))
 		}
 		alternatives = append(alternatives, apply(query.OpMatches, name, constant(`\A(?:`+strings.Join(choices, "|")+`)\z`)))
-	}
-	if len(alternatives) == 0 {
-		return constant(false)
 	}
 	return apply(query.OpOr, alternatives...)
 }
@@ -95,6 +102,15 @@ func constant(value any) *query.Term {
 	return &query.Term{Op: query.OpConstant, Value: value}
 }
 
+// apply leaves out of an And or an Or the constants that make no difference.
 func apply(op query.Op, args ...*query.Term) *query.Term {
+	if op == query.OpAnd || op == query.OpOr {
+		args = slices.DeleteFunc(args, func(arg *query.Term) bool { return arg.Op == query.OpConstant && arg.Value == (op == query.OpAnd) })
+		if len(args) == 0 {
+			return constant(op == query.OpAnd)
+		} else if len(args) == 1 {
+			return args[0]
+		}
+	}
 	return &query.Term{Op: op, Args: args}
 }

@@ -19,18 +19,13 @@ const baseline = 30 * 24 * time.Hour
 
 const mostUses, mostActs = 6, 8
 
-func by(r *audit, id string) []query.Condition {
-	return []query.Condition{is("user.username", r.User.Username), query.Credential.Has(id)}
-}
-
 // uses adds a step for each address and client that a credential was used from. With compare, it returns
 // a sentence on whether the user had another credential before.
 func (t *tracer) uses(ctx context.Context, r *audit, id string, since int64, compare bool) string {
-	conditions := by(r, id)
-	if compare {
-		conditions = conditions[:1]
+	q := t.among(since, query.Forever, is("user.username", r.User.Username))
+	if !compare {
+		q.Where = append(q.Where, query.Credential.Has(id))
 	}
-	q := t.among(since, query.Forever, conditions...)
 	q.By, q.Requests = []*query.Field{query.Credential, query.FieldNamed("sourceIPs"), query.FieldNamed("userAgent")}, true
 	var groups, own []read.Group
 	if t.err == nil {
@@ -103,7 +98,13 @@ var weighty = sync.OnceValue(func() query.Condition {
 // acts adds the weightiest other requests of a credential, oldest first.
 func (t *tracer) acts(ctx context.Context, r *audit, id string, since int64) {
 	const limit = 3*mostActs + 1 // A request can have three records.
-	found := t.newest(ctx, limit, t.among(since, query.Forever, append(by(r, id), is("result", "success"), weighty())...))
+	// Looking for a credential unpacks each record of the user, who often has had no other lately.
+	q := t.among(since, query.Forever, is("user.username", r.User.Username), is("result", "success"), weighty())
+	found := t.newest(ctx, limit, q)
+	if slices.ContainsFunc(found, func(act *audit) bool { return extra(act, credentialID) != id }) {
+		q.Where = append(q.Where, query.Credential.Has(id))
+		found = t.newest(ctx, limit, q)
+	}
 	found = slices.DeleteFunc(found, func(act *audit) bool { return t.depth == 0 && act.AuditID == r.AuditID && timeOf(act) == timeOf(r) })
 	if len(found) > mostActs {
 		t.add("act", auditsv1.CertaintyGap, found[mostActs], "These are only its newest %d writes, shells and reads of Secrets. A search by the credential has all its requests.", mostActs).Credential = id
