@@ -29,13 +29,13 @@ func (b *bench) answers(ctx context.Context) error {
 	return b.timeFindings(ctx, "the week", b.week, atMost(1000), atMost(200))
 }
 
-// timeFindings asks a server that has just started, and then asks again with other bounds.
+// timeFindings asks a server that has kept no findings yet, and then asks again with other bounds.
 func (b *bench) timeFindings(ctx context.Context, name string, p period, firstTarget, againTarget target) error {
 	var (
 		times []time.Duration
 		list  struct{ Items []json.RawMessage }
 	)
-	if err := b.ours.restart(ctx, func() error { return nil }); err != nil {
+	if err := errors.Join(b.ours.restart(ctx, func() error { return nil }), b.ours.awaitQuiet(ctx, time.Second)); err != nil {
 		return err
 	}
 	memory, err := b.ours.peakMemory(func() error {

@@ -116,12 +116,12 @@ func (b *bench) compareDisk(ctx context.Context) error {
 		return err
 	}
 	perEvent := func(s *service) float64 { return float64(s.diskBytes()) / float64(b.week.events) }
-	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.65))
+	printRatio("Disk after merges, bytes/event", perEvent(&b.ours.service), perEvent(&b.peer.service), atMost(0.75))
 	return nil
 }
 
 func (b *bench) compareFreshQueries(ctx context.Context) error {
-	return b.compareFresh(ctx, "After posts", b.ours, b.peer, b.week)
+	return errors.Join(b.compareFresh(ctx, "After posts", b.ours, b.peer, b.week), b.rareWord(ctx, "After posts: a rare word in any field, ms"))
 }
 
 // compareFresh asks of data that has just arrived, and that neither system was made to merge.

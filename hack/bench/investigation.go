@@ -51,7 +51,7 @@ func (b *bench) investigation(ctx context.Context) error {
 		}
 		printAgainstItself(row.name+", ms", took, "a page of records", page, atMost(5))
 	}
-	return errors.Join(b.whatIsNew(ctx), b.rareWord(ctx))
+	return errors.Join(b.whatIsNew(ctx), b.rareWord(ctx, "A rare word in any field, ms"))
 }
 
 // whatIsNew makes the five summaries of "kubectl audits new".
@@ -107,7 +107,7 @@ func (b *bench) plantPod(ctx context.Context) (string, error) {
 }
 
 // rareWord looks in all fields of the week for a part of one pod's UID.
-func (b *bench) rareWord(ctx context.Context) error {
+func (b *bench) rareWord(ctx context.Context, name string) error {
 	times := make([][]time.Duration, 2)
 	for range b.repeats {
 		uid := pick(b.random, pick(b.random, b.world.workloads).pods).uid
@@ -124,6 +124,6 @@ func (b *bench) rareWord(ctx context.Context) error {
 			return fmt.Errorf("the answers to the word %s differ:\n%v\n%v", word, answers[0], answers[1])
 		}
 	}
-	printRatio("A rare word in any field, ms", percentile(times[0], 50), percentile(times[1], 50), atMost(2))
+	printRatio(name, percentile(times[0], 50), percentile(times[1], 50), atMost(2))
 	return nil
 }

@@ -8,9 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"net/url"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"time"
 
 	_ "github.com/ClickHouse/clickhouse-go/v2" // The driver of optimize.
 	"k8s.io/client-go/rest"
@@ -76,10 +78,17 @@ func (s *ours) ingest(ctx context.Context, events []byte) error {
 // flush has nothing to do: a 200 means that the events can be queried.
 func (s *ours) flush(context.Context) error { return nil }
 
-// merge does at once what ClickHouse does to a day that has had no insert for an hour. Only the
-// server knows its engine's password, so it is stopped meanwhile.
+// merge does at once what ClickHouse does to a day that has had no insert for an hour. Only the server knows its
+// engine's password, so it is stopped meanwhile. The parts are then dated back, so that it indexes their text.
 func (s *ours) merge(ctx context.Context) error {
-	return s.restart(ctx, func() error { return optimize(ctx, filepath.Join(s.dir, "clickhouse")) })
+	return s.restart(ctx, func() error {
+		err := optimize(ctx, filepath.Join(s.dir, "clickhouse"))
+		parts, _ := filepath.Glob(filepath.Join(s.dir, "clickhouse/store/*/*/*_*")) // The pattern is valid.
+		for _, part := range parts {
+			err = errors.Join(err, os.Chtimes(part, time.Time{}, time.Now().Add(-time.Hour)))
+		}
+		return err
+	})
 }
 
 func (s *ours) restart(ctx context.Context, meanwhile func() error) error {

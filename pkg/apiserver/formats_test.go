@@ -5,6 +5,7 @@ import (
 	"errors"
 	"flag"
 	"net/http"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -62,6 +63,9 @@ func TestDataOfEveryReleaseOpens(t *testing.T) {
 				if diff := cmp.Diff(want, withoutVersions(everything(t, s))); diff != "" || len(want) == 0 {
 					t.Errorf("%d records (-then +now):\n%s", len(want), diff)
 				}
+				if found := listAll(t, s, audits, url.Values{"fieldSelector": {"since=0,text=2001:0DB8::1"}}, func() {}); len(found) != 2 {
+					t.Errorf("a word is found in %d records of 2", len(found))
+				}
 				s.Ingest(t, "stored", sent)
 				if got := total(t, s); got != len(want) {
 					t.Errorf("sending its events again made %d records of %d", got, len(want))
@@ -85,6 +89,8 @@ func writeSample(t *testing.T, path string) {
 	dir := t.TempDir()
 	s := servertest.Start(t, "--data-dir", dir)
 	s.Ingest(t, "stored", sent)
+	s.Stop()
+	s = startWithFinishedDays(t, dir)
 	time.Sleep(3 * time.Second) // The journal is used when nobody has read for a while.
 	s.Ingest(t, "journaled", timedEvents(0, 3))
 	s.Stop()
@@ -107,6 +113,27 @@ func writeSample(t *testing.T, path string) {
 
 	must(t, errors.Join(os.WriteFile(filepath.Join(dir, sentFile), sent, 0o600), os.WriteFile(filepath.Join(dir, servedFile), served, 0o600)))
 	tar(t, "-czf", path, "--owner=0", "--group=0", "--exclude=clickhouse/*.xml", "-C", dir, "clickhouse", "spool", "journal", "embedded-store.json", sentFile, servedFile)
+}
+
+// startWithFinishedDays merges each day and dates it back, and returns a server that has indexed them.
+func startWithFinishedDays(t *testing.T, dir string) *servertest.Server {
+	s := servertest.Start(t, "--data-dir", dir)
+	everything(t, s) // This empties the journal.
+	s.Stop()
+	node := enginetest.Start(t, engine.Options{Dir: filepath.Join(dir, "clickhouse")})
+	node.Exec(t, "OPTIMIZE TABLE kube_audits.records FINAL")
+	node.Stop()
+	parts, err := filepath.Glob(filepath.Join(dir, "clickhouse/store/*/*/*_*"))
+	for _, part := range parts {
+		err = errors.Join(err, os.Chtimes(part, time.Time{}, time.Now().Add(-time.Hour)))
+	}
+	must(t, err)
+	s = servertest.Start(t, "--data-dir", dir)
+	eventually(t, "the days are indexed", func() bool {
+		rollups, _ := filepath.Glob(filepath.Join(dir, "clickhouse/store/*/*/[0-9]*/by_hour.proj"))
+		return len(rollups) > 0
+	})
+	return s
 }
 
 // withoutVersions clears what depends on when the spool was drained.

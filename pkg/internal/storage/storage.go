@@ -44,6 +44,7 @@ func (w *sharedWriter) Version(ctx context.Context) (int64, int64, error) {
 	return w.Nodes.Version(ctx)
 }
 func (w *sharedWriter) NoCopies() bool { return false }
+func (w *sharedWriter) RolledUp() bool { return false }
 func (w *sharedWriter) Flush(context.Context, func(*record.Record) bool) (int64, error) {
 	return 0, nil
 }
@@ -74,7 +75,7 @@ func Open(ctx context.Context, config Config) (*Storage, error) {
 			return nil, err
 		}
 		s.writer = single
-		jobs = append(jobs, single.Run, single.AwaitNoCopies, single.MergeWhenIdle, func(ctx context.Context) { s.feed.Tick(ctx, version) })
+		jobs = append(jobs, single.Run, single.AwaitNoCopies, single.MergeWhenIdle, single.IndexFinishedDays, func(ctx context.Context) { s.feed.Tick(ctx, version) })
 	}
 	if !config.ManualMigration {
 		jobs = append(jobs, func(ctx context.Context) { move.Run(ctx, set) })

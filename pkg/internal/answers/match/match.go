@@ -148,7 +148,10 @@ func contains(c query.Contains) Test {
 		return func(s *Subject) bool { return pattern.MatchString(text(s)) }
 	}
 	value := strings.ToLower(c.Value)
-	return func(s *Subject) bool { return strings.Contains(strings.Map(lowerASCII, text(s)), value) }
+	mayBeID := c.Field.Column == "text" && MayBeginUUID(value)
+	return func(s *Subject) bool {
+		return strings.Contains(strings.Map(lowerASCII, text(s)), value) || mayBeID && strings.HasPrefix(s.AuditID, value)
+	}
 }
 
 func lowerASCII(r rune) rune {

@@ -76,6 +76,8 @@ var pins = map[proto.Version]clickhouse.Settings{
 		"automatic_parallel_replicas_mode": 0, "apply_prewhere_after_final": 0, "aggregate_function_input_format": "state",
 		// These gain our pages nothing, and have made such statements fail (ClickHouse issues 93186 and 106294).
 		"use_top_k_dynamic_filtering": 0, "use_skip_indexes_for_top_k": 0,
+		// See write.IndexFinishedDays.
+		"exclude_materialize_skip_indexes_on_insert": "by_text",
 	},
 	{Major: 26, Minor: 2}: {"deduplicate_insert": "disable", "ast_fuzzer_runs": 0, "enable_shared_storage_snapshot_in_query": 1},
 	// 26.5 joins the sorted streams of a UNION end to end when there are many, which spoils their order.

@@ -48,6 +48,7 @@ type store struct {
 }
 
 func (store) NoCopies() bool                                                  { return false }
+func (store) RolledUp() bool                                                  { return false }
 func (store) Flush(context.Context, func(*record.Record) bool) (int64, error) { return 0, nil }
 func (s store) Version(ctx context.Context) (int64, int64, error)             { return s.Nodes.Version(ctx) }
 

@@ -1,7 +1,6 @@
 package read
 
 import (
-	"slices"
 	"strings"
 
 	"kubeaudits.io/kube-audits/pkg/internal/clickhouse/nodes"
@@ -18,7 +17,7 @@ func (r *Reader) Dropped(q *query.Query) string {
 	if q.Since < all {
 		gone = append(gone, "retention has dropped records from before "+schema.FormatDay(all))
 	}
-	if q.Since < routine && routine > all && !slices.ContainsFunc(q.Where, sqlgen.OnlyNotable) {
+	if q.Since < routine && routine > all && !sqlgen.NeverRoutine(q.Where...) {
 		gone = append(gone, "retention has dropped routine records (reads and heartbeats of system: users) from before "+schema.FormatDay(routine))
 	}
 	if lost := h.LastLoss(); q.Since < lost {

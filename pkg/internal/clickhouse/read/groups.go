@@ -38,7 +38,8 @@ type Bucket struct {
 // Total describes all the records of a query.
 func (r *Reader) Total(ctx context.Context, q *query.Query) (Totals, error) {
 	var totals Totals
-	err := r.read(ctx, r.statement("summary", r.nodes.Queues.Scan, "SELECT "+sqlgen.Totals(q)+r.table().Records(q)), matching(q), conn.Into(totals.targets()...))
+	s := r.table().Summary(q, 0)
+	err := r.read(ctx, r.statement("summary", r.nodes.Queues.Scan, "SELECT "+s.Totals+s.From), matching(q), conn.Into(totals.targets()...))
 	return totals, err
 }
 
@@ -50,8 +51,9 @@ func (r *Reader) Groups(ctx context.Context, q *query.Query, limit int) ([]Group
 		alias := fmt.Sprint("key", i)
 		keys, aliases, texts = append(keys, groupKeySQL(field)+" AS "+alias), append(aliases, alias), append(texts, "toString("+alias+")")
 	}
-	sql := fmt.Sprintf("SELECT %s, [%s] %s GROUP BY %s ORDER BY records DESC, %s LIMIT %d", sqlgen.Totals(q), strings.Join(texts, ", "),
-		r.table().Records(q), strings.Join(keys, ", "), strings.Join(aliases, ", "), limit)
+	s := r.table().Summary(q, 0)
+	sql := fmt.Sprintf("SELECT %s, [%s] %s GROUP BY %s ORDER BY total DESC, %s LIMIT %d", s.Totals, strings.Join(texts, ", "),
+		s.From, strings.Join(keys, ", "), strings.Join(aliases, ", "), limit)
 	var groups []Group
 	err := r.read(ctx, r.statement("summary", r.nodes.Queues.Scan, sql), matching(q), func(rows driver.Rows) error {
 		var group Group
@@ -92,8 +94,8 @@ func groupValue(field *query.Field, text string) string {
 
 // Buckets returns the newest buckets that hold a record, newest first. The width is in microseconds.
 func (r *Reader) Buckets(ctx context.Context, q *query.Query, width int64, limit int) ([]Bucket, error) {
-	sql := fmt.Sprintf("SELECT %s, intDiv(time_us, %d) AS bucket %s GROUP BY bucket ORDER BY bucket DESC LIMIT %d",
-		sqlgen.Totals(q), width, r.table().Records(q), limit)
+	s := r.table().Summary(q, width)
+	sql := fmt.Sprintf("SELECT %s, %s AS bucket %s GROUP BY bucket ORDER BY bucket DESC LIMIT %d", s.Totals, s.Bucket, s.From, limit)
 	var buckets []Bucket
 	err := r.read(ctx, r.statement("summary", r.nodes.Queues.Scan, sql), matching(q), func(rows driver.Rows) error {
 		var bucket Bucket

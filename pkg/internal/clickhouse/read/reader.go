@@ -30,6 +30,8 @@ type Writer interface {
 	Flush(ctx context.Context, wanted func(*record.Record) bool) (lacksFrom int64, err error)
 	// NoCopies reports whether each record is known to have one row.
 	NoCopies() bool
+	// RolledUp reports whether finished days have the totals of their hours.
+	RolledUp() bool
 }
 
 // Config is what readers are made of.
@@ -105,7 +107,8 @@ func (r *Reader) Revised(stored *record.Record) *record.Record {
 }
 
 func (r *Reader) table() sqlgen.Table {
-	return sqlgen.Table{Layout: r.nodes.Layout, Moved: r.nodes.Health().Moved, NoCopies: r.config.Writer.NoCopies(), Scope: r.scope.Conditions()}
+	w := r.config.Writer
+	return sqlgen.Table{Layout: r.nodes.Layout, Moved: r.nodes.Health().Moved, NoCopies: w.NoCopies(), RolledUp: w.RolledUp(), Scope: r.scope.Conditions()}
 }
 
 func (r *Reader) statement(operation string, queue *fair.Queue, sql string) nodes.Statement {

@@ -1,6 +1,7 @@
 package sqlgen
 
 import (
+	"maps"
 	"slices"
 
 	"kubeaudits.io/kube-audits/pkg/internal/answers/match"
@@ -17,30 +18,40 @@ func Prefilter(pattern []query.Condition) query.Condition {
 	return prefilter(pattern, func(c query.Condition) bool { return isCheap(c) || isSearch(c) })
 }
 
-// Candidates returns FROM clauses that together have the query's rows that may fit one of the patterns: one for
-// the patterns that need a word in a body, one for those on the text of the status, and one that reads only small columns.
-// A row can be in both.
+// Candidates returns FROM clauses that together have the query's rows that may fit one of the patterns. Each is for
+// the patterns that need the same tiers, and the same of these: a word in a body, the text of the status, or only small
+// columns. A row can be in several.
 func (t Table) Candidates(q *query.Query, patterns [][]query.Condition, more ...string) (clauses []string) {
-	var plain [][]query.Condition
-	var withWords, withStatus, statuses []string
-	var searches []*query.Term
+	byTier := map[string][][]query.Condition{}
 	for _, p := range patterns {
-		if needed := searchesOf(p); needed != nil {
-			withWords, searches = append(withWords, Cheaply(p)), append(searches, needed...)
-		} else if status := Condition(prefilter(p, isCheapOrStatus)); status != Cheaply(p) {
-			withStatus, statuses = append(withStatus, Cheaply(p)), append(statuses, status)
-		} else {
-			plain = append(plain, p)
+		hint := sqltext.And(tierHint(p)...)
+		byTier[hint] = append(byTier[hint], p)
+	}
+	for _, hint := range slices.Sorted(maps.Keys(byTier)) {
+		var plain [][]query.Condition
+		var withWords, withStatus, statuses []string
+		var searches []*query.Term
+		for _, p := range byTier[hint] {
+			if needed := searchesOf(p); needed != nil {
+				withWords, searches = append(withWords, Cheaply(p)), append(searches, needed...)
+			} else if status := Condition(prefilter(p, isCheapOrStatus)); status != Cheaply(p) {
+				withStatus, statuses = append(withStatus, Cheaply(p)), append(statuses, status)
+			} else {
+				plain = append(plain, p)
+			}
 		}
-	}
-	if len(plain) > 0 {
-		clauses = append(clauses, t.Rows(q, append(slices.Clip(more), roughly(plain)), sqltext.Or(distinct(sqltext.Map(plain, Cheaply))...)))
-	}
-	if len(withStatus) > 0 {
-		clauses = append(clauses, t.Rows(q, append(slices.Clip(more), sqltext.Or(withStatus...)), sqltext.Or(statuses...)))
-	}
-	if len(withWords) > 0 {
-		clauses = append(clauses, t.Rows(q, append(slices.Clip(more), sqltext.Or(distinct(withWords)...)), anySearchSQL(searches)))
+		add := func(first, last string) {
+			clauses = append(clauses, t.Rows(q, append(slices.Clip(more), hint, first), last))
+		}
+		if len(plain) > 0 {
+			add(roughly(plain), sqltext.Or(distinct(sqltext.Map(plain, Cheaply))...))
+		}
+		if len(withStatus) > 0 {
+			add(sqltext.Or(withStatus...), sqltext.Or(statuses...))
+		}
+		if len(withWords) > 0 {
+			add(sqltext.Or(distinct(withWords)...), anySearchSQL(searches))
+		}
 	}
 	return clauses
 }
@@ -69,6 +80,12 @@ func roughly(patterns [][]query.Condition) string {
 		terms = append(terms, sqltext.And(Condition(query.FieldNamed("objectRef.resource").Is(distinct(named)...)), shape))
 	}
 	return sqltext.Or(distinct(terms)...)
+}
+
+// CheaplyAny is Cheaply for one of several patterns.
+func CheaplyAny(patterns [][]query.Condition) string {
+	anyOf := query.AnyOf(sqltext.Map(patterns, func(p []query.Condition) query.Condition { return prefilter(p, isCheap) }))
+	return sqltext.And(append(tierHint([]query.Condition{anyOf}), Condition(anyOf))...)
 }
 
 // Cheaply returns a term that holds for every record that fits a pattern, and reads only small columns.
@@ -116,31 +133,30 @@ func prefilterTerm(t *query.Term, usable func(query.Condition) bool) *query.Term
 	return usablePart
 }
 
-func isCheapOrStatus(condition query.Condition) bool {
-	t, ok := condition.(*query.Term)
-	if !ok {
-		return isCheap(condition)
-	} else if t.Op == query.OpColumn {
-		return t.Value == "status" || isCheap(t)
-	}
-	return !slices.ContainsFunc(t.Args, func(arg *query.Term) bool { return !isCheapOrStatus(arg) })
+func isCheap(c query.Condition) bool {
+	return readsOnly(cheapColumns, c)
 }
 
-func isCheap(condition query.Condition) bool {
+func isCheapOrStatus(c query.Condition) bool {
+	return readsOnly(append(slices.Clip(cheapColumns), "status"), c)
+}
+
+// readsOnly reports whether a condition needs none but these columns.
+func readsOnly(columns []string, condition query.Condition) bool {
 	switch c := condition.(type) {
 	case *query.Term:
 		if c.Op == query.OpColumn {
-			return slices.Contains(cheapColumns, c.Value.(string))
+			return slices.Contains(columns, c.Value.(string))
 		}
-		return !slices.ContainsFunc(c.Args, func(arg *query.Term) bool { return !isCheap(arg) })
+		return c.Op != query.OpStageTime && c.Op != query.OpHasStageTime && joined(c.Args, true, func(arg *query.Term) bool { return readsOnly(columns, arg) })
 	case query.Not:
-		return isCheap(c.Condition)
+		return readsOnly(columns, c.Condition)
 	case query.AnyOf:
-		return !slices.ContainsFunc(c, func(c query.Condition) bool { return !isCheap(c) })
+		return joined(c, true, func(c query.Condition) bool { return readsOnly(columns, c) })
 	case query.Equal:
-		return slices.Contains(cheapColumns, c.Field.Column)
+		return slices.Contains(columns, c.Field.Column)
 	case query.HasCode:
-		return true
+		return slices.Contains(columns, "code")
 	}
 	return false
 }

@@ -17,6 +17,8 @@ type Table struct {
 	Moved bool
 	// NoCopies is set if each record is known to have one row.
 	NoCopies bool
+	// RolledUp is set if the table has the projection Rollup.
+	RolledUp bool
 	Scope    []query.Condition
 }
 
@@ -74,11 +76,8 @@ func (t Table) confine(q *query.Query) *query.Query {
 // Terms returns those that select the records of a query, in the order in which ClickHouse should try them: each
 // reads its columns only for the rows that the ones before have left. Times are costly to read, and filters in CEL more so.
 func Terms(q *query.Query, more ...string) []string {
-	var terms, filters []string
-	if slices.ContainsFunc(q.Where, OnlyNotable) {
-		terms = append(terms, fmt.Sprint("slot >= ", notableTier.firstBucket))
-	}
-	terms = append(terms, hashHint(q)...)
+	var filters []string
+	terms := append(tierHint(q.Where), hashHint(q)...)
 	for _, condition := range q.Where {
 		if _, isFilter := condition.(*query.Term); isFilter {
 			filters = append(filters, Condition(condition))

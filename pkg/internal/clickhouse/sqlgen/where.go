@@ -88,12 +88,18 @@ func equalSQL(c query.Equal, value string) string {
 }
 
 func containsSQL(c query.Contains) string {
-	return sqltext.Or(sqltext.Map(row.TextsSQL(c.Field.Column, c.Value), func(text string) string {
-		if strings.ContainsFunc(c.Value, func(r rune) bool { return r > unicode.MaxASCII }) {
-			return matchSQL(text, "(?i)"+regexp.QuoteMeta(c.Value))
-		}
+	texts := row.TextsSQL(c.Field.Column, c.Value)
+	if strings.ContainsFunc(c.Value, func(r rune) bool { return r > unicode.MaxASCII }) {
+		return sqltext.Or(sqltext.Map(texts, func(text string) string { return matchSQL(text, "(?i)"+regexp.QuoteMeta(c.Value)) })...)
+	}
+	found := sqltext.Or(sqltext.Map(texts, func(text string) string {
 		return fmt.Sprintf("positionCaseInsensitive(%s, %s) > 0", text, sqltext.Quote(c.Value))
 	})...)
+	if c.Field.Column != row.TextColumn {
+		return found
+	}
+	// ClickHouse does not see this index through indexHint.
+	return sqltext.And(append([]string{found}, row.IndexedSQL(c.Value)...)...)
 }
 
 // matchSQL runs RE2. The NUL is spelled out because ClickHouse reads a pattern only up to a raw one.

@@ -45,3 +45,20 @@ func (w *Writer) MergeWhenIdle(ctx context.Context) {
 		}
 	}, idleAfter/2)
 }
+
+// RolledUp reports whether finished days have the totals of their hours.
+func (w *Writer) RolledUp() bool {
+	return w.rolledUp.Load()
+}
+
+// IndexFinishedDays does so until the context ends.
+func (w *Writer) IndexFinishedDays(ctx context.Context) {
+	wait.UntilWithContext(ctx, func(ctx context.Context) {
+		indexed, err := write.IndexFinishedDays(ctx, w.Nodes)
+		if err == nil {
+			w.rolledUp.Store(indexed)
+		} else if ctx.Err() == nil && w.Nodes.Available() {
+			klog.InfoS("Could not index the finished days, so searches for words and totals read them whole", "reason", err)
+		}
+	}, time.Minute)
+}

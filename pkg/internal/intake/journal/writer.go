@@ -51,9 +51,9 @@ type Writer struct {
 	writing chan struct{}
 	seen    *seenKeys
 
-	clock    clock
-	pending  pending
-	noCopies atomic.Bool
+	clock              clock
+	pending            pending
+	noCopies, rolledUp atomic.Bool
 	// inserts counts those into ClickHouse, and lastLarge is when one last went past the journal.
 	inserts, lastLarge atomic.Int64
 }
