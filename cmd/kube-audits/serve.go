@@ -40,5 +40,6 @@ func addFlagSets(command *cobra.Command, sets cliflag.NamedFlagSets) {
 
 func newServer(ctx context.Context, options *apiserver.Options) (*apiserver.Server, error) {
 	logs.InitLogs()
+	limitHeap()
 	return apiserver.New(ctx, options)
 }
