@@ -68,6 +68,10 @@ func add(client *fake.Clientset, object runtime.Object) error {
 		resource = auditsv1.ResourceAuditRights
 	case *auditsv1.NamespaceAuditRight:
 		resource = auditsv1.ResourceNamespaceAuditRights
+	case *auditsv1.AuditCheck:
+		resource = auditsv1.ResourceAuditChecks
+	case *auditsv1.NamespaceAuditCheck:
+		resource = auditsv1.ResourceNamespaceAuditChecks
 	default:
 		if !meta.IsListType(object) {
 			return fmt.Errorf("%T is not a resource of %s", object, auditsv1.GroupName)

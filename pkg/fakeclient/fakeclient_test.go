@@ -3,6 +3,7 @@ package fakeclient_test
 import (
 	"context"
 	"fmt"
+	"reflect"
 	"testing"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -45,6 +46,22 @@ func TestEveryResourceIsListed(t *testing.T) {
 	want(0)(api.NamespaceAudits("other").List(ctx, all))
 	want(1)(api.AuditSummaries().List(ctx, all))
 	want(1)(api.NamespaceAuditSummaries("team").List(ctx, all))
+}
+
+func TestEveryKindOfTheGroupCanBeAdded(t *testing.T) {
+	scheme := runtime.NewScheme()
+	if err := auditsv1.AddToScheme(scheme); err != nil {
+		t.Fatal(err)
+	}
+	kinds := scheme.KnownTypes(auditsv1.SchemeGroupVersion)
+	for kind, goType := range kinds {
+		if kinds[kind+"List"] == nil {
+			continue
+		}
+		if err := fakeclient.Add(fakeclient.New(), reflect.New(goType).Interface().(runtime.Object)); err != nil {
+			t.Error(err)
+		}
+	}
 }
 
 func TestAddReachesAWatch(t *testing.T) {
