@@ -97,17 +97,21 @@ func (b *bench) growth(ctx context.Context) error {
 		return err
 	}
 	history := b.week
-	for range b.weeks - 1 {
-		earlier := b.week
-		earlier.start = history.start.Add(-earlier.length)
-		if _, _, err = b.load(ctx, b.ours, earlier); err != nil {
-			return err
+	memory, err := b.ours.peakMemory(func() error {
+		for range b.weeks - 1 {
+			earlier := b.week
+			earlier.start = history.start.Add(-earlier.length)
+			if _, _, err := b.load(ctx, b.ours, earlier); err != nil {
+				return err
+			}
+			history.start, history.length = earlier.start, history.length+earlier.length
 		}
-		history.start, history.length = earlier.start, history.length+earlier.length
-	}
-	if err := b.ours.awaitQuiet(ctx, briefQuiet); err != nil {
+		return b.ours.awaitQuiet(ctx, briefQuiet)
+	})
+	if err != nil {
 		return err
 	}
+	printMemory(fmt.Sprintf("Peak memory while loading %d times the history, MB", b.weeks), memory, "")
 	after, err := b.pointReads(ctx, history)
 	for i := range after {
 		printAgainstItself(fmt.Sprintf("At %d times the history: %s, ms", b.weeks, pointNames[i]), after[i], "before", before[i], atMost(1.5))

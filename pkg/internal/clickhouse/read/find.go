@@ -73,7 +73,8 @@ func (r *Reader) search(ctx context.Context, q *query.Query, slice Slice, eager 
 	density := r.currentDensity(ctx)
 	rows, factor := 2*(float64(slice.Offset)+float64(slice.Limit))+1000, 1.0
 	if slices.ContainsFunc(q.Where, sqlgen.SkipsRows) {
-		factor = indexedFactor
+		// A few records are likely to be nearer than a page of them.
+		factor = min(indexedFactor, float64(9+slice.Offset+slice.Limit))
 	}
 	if len(q.Where) > 0 || !r.scope.IsWhole() {
 		rows = max(rows, firstWindowRows*factor)
