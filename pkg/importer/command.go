@@ -24,7 +24,7 @@ The format is recognised by content: JSON, YAML or CSV, also compressed or in a 
 written by kube-apiserver, EKS, AKS, GKE, OpenShift, a log store, a collector or kube-audits itself. What is
 plainly no audit event is skipped. A broken record is reported with its file and line, the rest is imported,
 and the exit status is 1.`,
-		Example: `  kube-audits import --kubeconfig data/kubeconfig --cluster prod /var/log/kubernetes/audit/
+		Example: `  kube-audits import --kubeconfig .data/kubeconfig --cluster prod /var/log/kubernetes/audit/
   kube-audits import --dry-run --event-field payload.entry --cluster-field labels.site export.json
   ssh node-1 cat audit.log.gz | kube-audits import --kubeconfig webhook.kubeconfig -
   kube-audits import --kubeconfig webhook.kubeconfig --follow /var/log/kubernetes/audit/audit.log`,

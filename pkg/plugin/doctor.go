@@ -35,8 +35,9 @@ func newDoctorCommand(env *environment) *cobra.Command {
 	command := &cobra.Command{
 		Use:   "doctor",
 		Short: "Check the installation, and say how to fix each fault",
-		Long: `Check the APIService, your rights, the store, its disk, the spool and alerts; and for each cluster, when it last
-sent, whether its trail has gaps, and whether its policy logs bodies. With -n, check what a tenant's trail depends on.
+		Long: `Check the APIService, your rights, the store, its disk, the spool, alerts, the archive and sinks; and for each
+cluster, when it last sent, whether its trail has gaps, and whether its policy logs bodies.
+With -n, check what a tenant's trail depends on.
 
 The exit status is 1 if a check has failed, and 0 if there are at most warnings.`,
 		Example: `  kubectl audits doctor

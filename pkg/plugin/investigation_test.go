@@ -156,7 +156,7 @@ func (b *bench) testNew(t *testing.T) {
 	out, _ = b.run(t, "new", "--cluster=new", "--since="+b.at(3), "--baseline=2s", "--no-headers")
 	wantLines(t, "a short baseline", times.ReplaceAllString(out, ""), "user bob 1 0\nuser old 1 0\n"+news)
 	_, notes := b.run(t, "new", "--cluster=new", "--since="+b.at(0))
-	wantTexts(t, notes, "nothing of this kind is recorded in the baseline")
+	wantTexts(t, notes, "has no such record, so every group by user.username is new")
 }
 
 func (b *bench) testTextAndKeys(t *testing.T) {

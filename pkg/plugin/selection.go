@@ -146,7 +146,7 @@ func (s *selection) addFlags(command *cobra.Command, env *environment) {
 	flags.StringSliceVar(&s.resources, "resource", nil, "Requests to one of these `types`, such as deploy,Secret,pods/exec")
 	flags.StringSliceVar(&s.actors, "actor", nil, "Requests of these `kinds` of actors: person, workload or platform")
 	flags.StringVar(&s.credential, "credential", "", "Requests made with the token or certificate that has this `ID`")
-	flags.StringArrayVar(&s.texts, "text", nil, "Records that hold each of these `words` anywhere, in any letter case")
+	flags.StringArrayVar(&s.texts, "text", nil, "Records that hold each of these `words` anywhere, in any letter case; of an audit ID, give the start")
 	flags.BoolVar(&s.failed, "failed", false, "Only requests that failed")
 	flags.BoolVar(&s.succeeded, "succeeded", false, "Only requests that succeeded")
 	flags.StringArrayVar(&s.filters, "filter", nil, "Only records for which this CEL `expression` is true")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
@@ -44,7 +45,8 @@ func newGroups(ctx context.Context, source grouper, q *query.Query) ([]read.Grou
 	}
 	seen := valuesOf(earlier)
 	if len(earlier) == 0 {
-		warning.AddWarning(ctx, "", "nothing of this kind is recorded in the baseline, from "+render.Time(time.UnixMicro(before.Since))+", so all of it is new")
+		fields := strings.Join(convertAll(q.By, func(f *query.Field) string { return f.Name }), ", ")
+		warning.AddWarning(ctx, "", "the baseline, from "+render.Time(time.UnixMicro(before.Since))+", has no such record, so every group by "+fields+" is new")
 	}
 	recent = slices.DeleteFunc(recent, func(g read.Group) bool { return seen[fmt.Sprintf("%q", g.Values)] })
 	if !q.Requests || len(recent) == 0 {
