@@ -112,7 +112,9 @@ func (f *Feed) trim() {
 func (f *Feed) next(who *follower) (start int64, b Batch, changed <-chan struct{}) {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
-	f.followers[who] = who.version
+	if f.followers[who] = who.version; f.bytes > keptBytes {
+		f.trim() // A large batch must not wait for the next.
+	}
 	for _, kept := range f.recent {
 		if kept.Version > who.version {
 			return f.start, kept.Batch, f.changed
