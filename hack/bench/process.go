@@ -159,17 +159,22 @@ func (s *service) peakMemory(f func() error) ([]float64, error) {
 	return peaks, nil
 }
 
-// diskBytes adds up every file of the data folder, but for our reserve, which has a fixed size.
+// diskBytes adds up every file of the data folder, but for our reserve, which has a fixed size. A part that was
+// indexed shares its files with the one before, until that is removed.
 func (s *service) diskBytes() (total int64) {
+	sizes := map[uint64]int64{}
 	_ = filepath.WalkDir(s.dir, func(_ string, entry fs.DirEntry, err error) error {
 		// Merges remove files meanwhile.
 		if err == nil && entry.Type().IsRegular() && entry.Name() != "reserve" {
 			if info, err := entry.Info(); err == nil {
-				total += info.Size()
+				sizes[info.Sys().(*syscall.Stat_t).Ino] = info.Size()
 			}
 		}
 		return nil
 	})
+	for _, size := range sizes {
+		total += size
+	}
 	return total
 }
 
