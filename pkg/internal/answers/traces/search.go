@@ -73,11 +73,20 @@ func (t *tracer) among(since, until int64, conditions ...query.Condition) *query
 	return &query.Query{Since: max(0, since), Until: until, Where: append([]query.Condition{is("cluster", t.cluster)}, conditions...)}
 }
 
-// newest leaves out dry runs.
-func (t *tracer) newest(ctx context.Context, limit int, q *query.Query) (found []*audit) {
+// newestOfAll keeps dry runs.
+func (t *tracer) newestOfAll(ctx context.Context, limit int, q *query.Query) (found []*audit) {
 	if t.err == nil {
 		found, t.err = t.read(ctx, q, limit)
 	}
+	return found
+}
+
+// newest leaves out dry runs.
+func (t *tracer) newest(ctx context.Context, limit int, q *query.Query) []*audit {
+	return withoutDryRuns(t.newestOfAll(ctx, limit, q))
+}
+
+func withoutDryRuns(found []*audit) []*audit {
 	return slices.DeleteFunc(found, func(r *audit) bool { return history.IsDryRun(&r.Event) })
 }
 

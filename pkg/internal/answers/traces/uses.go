@@ -100,12 +100,12 @@ func (t *tracer) acts(ctx context.Context, r *audit, id string, since int64) {
 	const limit = 3*mostActs + 1 // A request can have three records.
 	// Looking for a credential unpacks each record of the user, who often has had no other lately.
 	q := t.among(since, query.Forever, is("user.username", r.User.Username), is("result", "success"), weighty())
-	found := t.newest(ctx, limit, q)
+	found := t.newestOfAll(ctx, limit, q)
 	if slices.ContainsFunc(found, func(act *audit) bool { return extra(act, credentialID) != id }) {
 		q.Where = append(q.Where, query.Credential.Has(id))
-		found = t.newest(ctx, limit, q)
+		found = t.newestOfAll(ctx, limit, q)
 	}
-	found = slices.DeleteFunc(found, func(act *audit) bool { return t.depth == 0 && act.AuditID == r.AuditID && timeOf(act) == timeOf(r) })
+	found = slices.DeleteFunc(withoutDryRuns(found), func(act *audit) bool { return t.depth == 0 && act.AuditID == r.AuditID && timeOf(act) == timeOf(r) })
 	if len(found) > mostActs {
 		t.add("act", auditsv1.CertaintyGap, found[mostActs], "These are only its newest %d writes, shells and reads of Secrets. A search by the credential has all its requests.", mostActs).Credential = id
 	}
